@@ -194,9 +194,6 @@ class Localiser:
         times = wall[rows] if forwards else wall[rows][::-1]
         is_second = times < np.maximum.accumulate(times)
         is_second = np.logical_or.accumulate(is_second)
-        is_second |= (
-            np.array([time in times[:index] for index, time in enumerate(times)])
-            if len(times) < 500
-            else True
-        )
+        # Up to there the times never fall, so one that was seen before follows its twin.
+        is_second[1:] |= times[1:] == times[:-1]
         return is_second if forwards else is_second[::-1]
