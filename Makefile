@@ -20,6 +20,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/.installed-dev

@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_v
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import SetupError
+from models.errors import LimitError
 
 _PREFIX = "VOLTPATH_"
 
@@ -39,6 +40,8 @@ class Settings(BaseSettings):
     max_json_depth: PositiveInt = 32
     max_run_steps: PositiveInt = 6_000_000
     max_run_values: PositiveInt = 10_000_000_000
+    max_reduction_paths: PositiveInt = 10_000
+    max_reduction_values: PositiveInt = 120_000_000
     max_queued_jobs: PositiveInt = 1_000
     max_storage_bytes: PositiveInt = 200_000_000_000
     max_requests_per_minute: PositiveInt = 120_000
@@ -62,6 +65,10 @@ class Settings(BaseSettings):
     def limit(self, name: str) -> str:
         """The words for a refusal: the limit's value and the setting that changes it."""
         return f"the limit is {getattr(self, name):,} ({_PREFIX}{name.upper()})"
+
+    def check(self, name: str, value: int, what: str, mend: str) -> None:
+        if value > getattr(self, name):
+            raise LimitError(f"{value:,} {what}; {self.limit(name)}. {mend}")
 
     def as_environment(self) -> dict[str, str]:
         """For a child process."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -19,6 +19,17 @@ Paths = dict[str, Floats32]
 
 class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Moment = Annotated[
+    str,
+    Field(
+        description="An ISO date or time. Without an offset it is on the market's clock.",
+        examples=["2027-01-01"],
+    ),
+]
+ColumnName = Annotated[str, Field(max_length=100, pattern=r"^\w+$")]
 
 
 class PriceLimits(Strict):
@@ -94,7 +105,7 @@ class Calibration(Generic[ParametersT]):
     """All that a run needs of a fit."""
 
     parameters: ParametersT
-    history: Frame
+    history: Frame  # with no columns where parameters were posted alone
     pools: Pools
 
 
@@ -108,6 +119,7 @@ class Scenario(Generic[RunOptionsT]):
     outputs: Sequence[str]
     options: RunOptionsT
     inputs: Inputs
+    unobserved_steps: int = 0  # between the last observation and the horizon; known in `review`
 
 
 @dataclass(frozen=True)
@@ -130,7 +142,9 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
     columns: ClassVar[Columns]
     outputs: ClassVar[tuple[str, ...]]  # the first is the headline
     fixed_parameters: ClassVar[tuple[str, ...]] = ()  # those that an edited copy must keep
-    memory_days: ClassVar[int] = 0  # how much recent history `condition` looks at
+    # Outputs that may be undefined, each with the output that stands in for it in a distance.
+    stand_ins: ClassVar[dict[str, str]] = {}
+    labels: ClassVar[tuple[str, ...]] = ()  # outputs that are codes and not quantities
     options_type: type[OptionsT]
     parameters_type: type[ParametersT]
     run_options_type: type[RunOptionsT]
@@ -138,6 +152,22 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
     def columns_for(self, options: OptionsT, available: Sequence[str]) -> Columns:
         """For a model whose options choose its columns."""
         return self.columns
+
+    def columns_of(self, parameters: ParametersT) -> Columns:
+        """The columns that a run reads."""
+        return self.columns
+
+    def memory_days(self, calibration: Calibration[ParametersT]) -> int:
+        """How much recent history `condition` looks at."""
+        return 0
+
+    def check_parameters(self, parameters: ParametersT, *, has_history: bool) -> None:
+        """Refuse posted parameters that cannot be run."""
+        if not has_history:
+            raise InputError(
+                f"{self.name} samples from history, so its parameters need `history_of`. Copy "
+                "them from a calibration, and keep that field."
+            )
 
     def outputs_for(self, parameters: ParametersT) -> tuple[list[str], list[str]]:
         """The outputs that a calibration can give, and those that it gives by default."""

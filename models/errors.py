@@ -27,5 +27,9 @@ class UnknownModelError(InputError):
     kind = "unknown-model"
 
 
+class UnknownStudyError(InputError):
+    kind = "unknown-study"
+
+
 class LimitError(InputError):
     kind = "limit-exceeded"

@@ -1,13 +1,19 @@
 """Every model that the service offers."""
 
 from models.contract import AnyModel
+from models.engines.balancing_markov.model import BalancingMarkov
 from models.engines.block_bootstrap.model import BlockBootstrap
 from models.engines.realtime_bootstrap.model import RealtimeBootstrap
+from models.engines.sarima.model import Sarima
+from models.engines.spot_armax.model import SpotArmax
 from models.errors import UnknownModelError
 
 _ALL: list[AnyModel] = [
     RealtimeBootstrap(),
     BlockBootstrap(),
+    Sarima(),
+    BalancingMarkov(),
+    SpotArmax(),
 ]
 MODELS = {model.name: model for model in _ALL}
 

@@ -54,6 +54,20 @@ def synthetic_market(
     return Frame(grid, {"rt_price": rt_price.round(2), **drivers.columns})
 
 
+def with_other_prices(market: Frame, seed: int = 1) -> Frame:
+    """The market with the columns of the other models: `price`, and a balancing market."""
+    rng, size = np.random.default_rng(seed), market.grid.size
+    spot, imbalance = market["da_price"], _persistent_noise(rng, size, 0.7)
+    up, down = (np.exp(1.5 + 0.7 * _persistent_noise(rng, size, 0.8)).round(2) for _ in range(2))
+    others = {
+        "price": (market["load"] / 1000 - 25 + 4 * _persistent_noise(rng, size, 0.8)).round(2),
+        "spot_price": spot,
+        "up_price": spot + up * (imbalance > 0.6),
+        "down_price": spot - down * (imbalance < -0.5),
+    }
+    return Frame(market.grid, market.columns | others)
+
+
 def _persistent_noise(rng: np.random.Generator, size: int, memory: float) -> Floats:
     """A first-order autoregression with unit variance."""
     weights = memory ** np.arange(max(1, int(np.log(1e-3) / np.log(memory))))

@@ -1,4 +1,4 @@
-"""What a task does. Running one twice writes the same bytes."""
+"""What a task does. Running one twice is harmless."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -8,14 +8,20 @@ import numpy as np
 from app.plans.calibrations import load_calibration
 from app.plans.requests import CalibrationRequest, RunRequest
 from app.plans.runs import load_run
+from app.plans.studies import load_study
 from app.store.calibrations import write_calibration
+from app.store.files import Written
 from app.store.leases import Lease, Outcome
 from app.store.runs import batches_of, write_part
 from app.store.store import Store
+from app.store.studies import write_new_run, write_table
 from app.store.tables import JobKind
 from models.contract import Calibration, Fit, Paths
 from models.errors import VoltpathError
+from models.numerics import clock
 from models.numerics.streams import stream_label
+
+_STALE_DAYS = 2
 
 
 class StoppedError(Exception):
@@ -35,9 +41,8 @@ def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
         modelled = (np.nan_to_num(history[name], nan=np.inf) for name in work.modelled)
         fit.parameters.stream_label = stream_label(model.name, map(np.ndarray.tobytes, modelled))
     else:
-        fit = Fit(
-            work.parameters, {"copied_from": work.parameters.history_of}, [], work.pools or {}
-        )
+        source = work.parameters.history_of
+        fit = Fit(work.parameters, {"copied_from": source} if source else {}, [], work.pools or {})
     fit.parameters.history_of = lease.job.id
     calibration = Calibration(fit.parameters, history, fit.pools)
     details = {"parameters": fit.parameters.model_dump(mode="json"), "diagnostics": fit.diagnostics}
@@ -47,33 +52,60 @@ def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
 def simulate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
     work = load_run(store, RunRequest.model_validate(lease.job.request))
     horizon = work.scenario.horizon
-    origin, state = work.starting_state()
+    starting = work.past.starting()
     batches = batches_of(lease.task.paths, horizon.size)
 
     def checked() -> Iterator[tuple[range, Paths]]:
-        simulated = work.model.simulate(work.calibration, state, work.scenario, batches)
+        simulated = work.model.simulate(work.calibration, starting.state, work.scenario, batches)
         for paths, values in zip(batches, simulated, strict=True):
             if stop.is_set():
                 raise StoppedError
             for name, rows in values.items():
-                if not np.isfinite(rows).all():
+                may_be_undefined = name in work.model.stand_ins
+                if np.isinf(rows).any() if may_be_undefined else not np.isfinite(rows).all():
                     raise NotFiniteError(
                         f"{name} has values that are not finite, so the run was stopped. Check "
                         "the inputs and what-ifs for gaps and for sizes far beyond history's."
                     )
             yield paths, values
 
-    written = write_part(store.files, lease.job, lease.task, horizon, checked())
-    warnings = []
-    if state is None and work.model.memory_days:
+    written = write_part(store.files, lease.job, lease.task.number, horizon, checked())
+    last, warnings = starting.last_observation, []
+    if last is None and work.past.memory_days:
         warnings.append(
             "No observation lies just before `start`, so the paths begin from the model's "
             "long-run state."
         )
-    return Outcome(written, {"starting_state": origin}, warnings)
+    elif last is not None and (days := (horizon.start - last) // clock.DAY) > _STALE_DAYS:
+        warnings.append(
+            f"The paths continue from {clock.iso(last)}, {days:,} days before `start`. Give later "
+            "values in `history` if you have them."
+        )
+    details = {"starting_state": starting.origin, "last_observation": last and clock.iso(last)}
+    return Outcome(written, details, warnings)
+
+
+def carry_out(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
+    job = lease.job
+    study, request, run = load_study(store, job.request)
+    findings = study.carry_out(request, run)
+    if stop.is_set():
+        raise StoppedError
+    tables, size = [], 0
+    for name, table in findings.tables.items():
+        size += write_table(store.files, job, run, name, table).bytes
+        rows = len(next(iter(table.values())))
+        tables.append({"name": name, "rows": rows, "columns": list(table)})
+    result, new_run = findings.result, None
+    if findings.new_run is not None:
+        new_run = write_new_run(store, job, run, findings.new_run, findings.warnings)
+        result = {"run": new_run[0].id} | result
+    details = {"result": result, "tables": tables}
+    return Outcome(Written(size, ""), details, findings.warnings, new_run)
 
 
 TASKS: dict[JobKind, Callable[[Store, Lease, threading.Event], Outcome]] = {
     "calibration": calibrate,
     "run": simulate,
+    "study": carry_out,
 }

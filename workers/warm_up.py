@@ -1,28 +1,64 @@
 """Compiling every kernel before the first task. RQ forks per task, and would lose the work."""
 
+import fcntl
 import gc
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from app.store.parquet.chunks import PathsEncoder
-from models.contract import Calibration, Scenario
+from models.contract import AnyModel, Calibration, Scenario
+from models.numerics.arrays import as_float32
+from models.numerics.frame import Frame
 from models.registry import MODELS
-from models.synthetic import synthetic_market
+from models.studies.scenarios.selection import distances_between, select
+from models.synthetic import synthetic_market, with_other_prices
 
 
 def warm_up() -> None:
-    market = synthetic_market(end="2025-02-05", step_minutes=30)
-    horizon = market.grid.part(slice(market.grid.size - 96, market.grid.size))
-    for model in MODELS.values():
-        options = model.options_type()
-        columns = model.columns_for(options, list(market.columns))
-        history = market.only(columns.modelled + columns.drivers)
-        fit = model.calibrate(history, options)
-        calibration = Calibration(fit.parameters, history, fit.pools)
-        outputs = model.outputs_for(fit.parameters)[1]
-        scenario = Scenario(horizon, 0, 100, outputs, model.run_options_type(), {})
-        state = model.condition(calibration, history)
-        for values in model.simulate(calibration, state, scenario, [range(100)]):
-            PathsEncoder(horizon.starts).encode(
-                range(100), [rows.round() for rows in values.values()]
-            )
+    """Workers that start together share out the compiling, and load each other's from the cache."""
+    market = with_other_prices(synthetic_market(end="2025-02-05", step_minutes=30))
+    jobs = {name: partial(_use_model, model, market) for name, model in MODELS.items()}
+    everything: dict[str, Callable[[], None]] = {**jobs, "others": _use_other_kernels}
+    taken = [name for name, job in everything.items() if not _in_turn(name, job, wait=False)]
+    for name in taken:
+        _in_turn(name, everything[name], wait=True)
     # What is loaded now stays for good: spare each collection, and each fork, from visiting it.
     gc.freeze()
+
+
+def _in_turn(name: str, job: Callable[[], None], *, wait: bool) -> bool:
+    """False if another process is at it. Where there are no locks, each does all by itself."""
+    folder = Path(os.environ["NUMBA_CACHE_DIR"])
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((folder / f"{name}.lock").open("w"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_SH if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return False
+        job()
+    return True
+
+
+def _use_model(model: AnyModel, market: Frame) -> None:
+    horizon = market.grid.part(slice(market.grid.size - 96, market.grid.size))
+    options = model.options_type()
+    columns = model.columns_for(options, list(market.columns))
+    history = market.only(columns.modelled + columns.drivers)
+    fit = model.calibrate(history, options)
+    calibration = Calibration(fit.parameters, history, fit.pools)
+    outputs = model.outputs_for(fit.parameters)[1]
+    scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(), {})
+    next(model.simulate(calibration, model.condition(calibration, history), scenario, [range(2)]))
+
+
+def _use_other_kernels() -> None:
+    paths = as_float32(np.arange(200).reshape(2, 100) % 7)
+    PathsEncoder(np.arange(100)).encode(range(2), [paths])
+    select(distances_between(paths, "euclidean"), np.full(100, 0.01), 2)

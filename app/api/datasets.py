@@ -10,18 +10,18 @@ from pydantic import Field, field_validator
 from app.api.dependencies import CurrentStore, IdempotencyKey, PagingQuery
 from app.api.downloads import download, gives, stored_file
 from app.api.views import DatasetView, Page, PreviewView, page_of
-from app.exports.csv import stored_csv
+from app.exports.csv import table_csv
 from app.ingest.files.containers import printable
 from app.ingest.options import DateOrder, DecimalMark, ReadOptions
 from app.ingest.reader import read_files
-from app.plans.requests import Name, parse
+from app.plans.requests import parse
 from app.settings import Settings
 from app.store import quotas, resources
 from app.store.datasets import add_dataset, describe
-from app.store.frames import SERIES, frame_slices
+from app.store.frames import SERIES, stored_slices
 from app.store.resources import Idempotency
 from app.store.tables import Dataset
-from models.contract import Strict
+from models.contract import Name, Strict
 from models.errors import InputError
 from models.numerics import clock
 from models.numerics.frame import Frame
@@ -142,7 +142,7 @@ def delete_dataset(id: str, store: CurrentStore) -> None:
 def dataset_csv(id: str, store: CurrentStore) -> StreamingResponse:
     """The series as understood: a row per interval, with gaps blank."""
     resources.get(store, Dataset, id)
-    return download(stored_csv(frame_slices(store.files, id)), f"dataset-{id}.csv")
+    return download(table_csv(stored_slices(store.files, id)), f"dataset-{id}.csv")
 
 
 @router.get("/{id}/data.parquet", **gives("parquet", ranges=True))

@@ -18,7 +18,7 @@ from app.store.faults import DATABASE_AWAY
 from app.store.jobs import JobPlan
 from app.store.resources import Idempotency
 from app.store.store import Store
-from app.store.tables import Job, JobKind
+from app.store.tables import Job, JobKind, plural
 
 Body = TypeVar("Body", bound=BaseModel)
 
@@ -29,7 +29,7 @@ def job_router(
     plan: Callable[[Store, Body], JobPlan],
     view: type[JobView],
 ) -> APIRouter:
-    router = APIRouter(prefix=f"/v1/{kind}s", tags=[f"{kind}s"])
+    router = APIRouter(prefix=f"/v1/{plural(kind)}", tags=[plural(kind)])
 
     def submit(store: Store, body: Body, key: str | None, request_id: str) -> Job:
         content = json.dumps([kind, body.model_dump()], sort_keys=True, default=str)
@@ -64,7 +64,7 @@ def job_router(
                 job = await after(request, store, job.id, wait)
         return view.of(job)
 
-    @router.get("", response_model=Page[view], name=f"list_{kind}s")  # type: ignore[valid-type]
+    @router.get("", response_model=Page[view], name=f"list_{plural(kind)}")  # type: ignore[valid-type]
     def list_all(paging: PagingQuery, store: CurrentStore) -> Any:
         return page_of(view, resources.page(store, Job, Job.kind == kind, **dict(paging)))
 

@@ -10,7 +10,7 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from app import __version__
-from app.api import calibrations, datasets, health, jobs, models, runs
+from app.api import calibrations, datasets, health, jobs, models, runs, studies
 from app.api.access import Access, Doorkeeper
 from app.api.body_limits import BodyLimits
 from app.api.metrics import Metrics
@@ -85,6 +85,7 @@ def create_app(store: Store, is_closing: Callable[[], bool]) -> FastAPI:
     add_problem_handlers(app)
     # Dashboards poll this all day, and FastAPI's routing and injection would double its cost.
     app.router.routes.insert(0, _PlainRoute("/v1/jobs/{id}", jobs.get_job, include_in_schema=False))
-    for module in (datasets, models, calibrations, runs, jobs, health):
+    for module in (datasets, models, calibrations, runs, studies, jobs, health):
         app.include_router(module.router)
+    app.include_router(studies.types_router)
     return app

@@ -12,11 +12,12 @@ from app.errors import NotFoundError
 from app.exports.paths import paths_csv, paths_parquet
 from app.exports.selection import Selection, select
 from app.exports.summary import summary_json
-from app.plans.requests import Moment, RunRequest, describe_faults
+from app.exports.wide import WideTable
+from app.plans.requests import RunRequest, describe_faults
 from app.plans.runs import plan_run
 from app.store.runs import RunResult, part_name
 from app.store.store import Store
-from models.contract import Strict
+from models.contract import Moment, Strict
 from models.errors import InputError
 from models.numerics.grid import Period
 from models.numerics.peak import PeakHours, PeakName, peak_hours
@@ -38,7 +39,9 @@ class Filters(Strict):
 
 
 class PathsQuery(Filters):
-    layout: Literal["long"] = "long"
+    layout: Literal["long", "wide"] = Field(
+        default="long", description="`wide` has a row per step, and columns such as `price_17`."
+    )
 
 
 class SummaryQuery(Filters):
@@ -53,15 +56,20 @@ class SummaryQuery(Filters):
 def run_paths_parquet(
     id: str, query: Annotated[PathsQuery, Query()], store: CurrentStore
 ) -> StreamingResponse:
-    """A row per path and step: `path`, `timestamp`, then the outputs."""
-    return download(paths_parquet(query.applied_to(store, id)), f"paths-{id}.parquet")
+    """A row per path and step: `path`, `timestamp`, then the outputs. A weighted run also has
+    `probability` and `source_path`."""
+    selection = query.applied_to(store, id)
+    pieces = WideTable(selection).parquet() if query.layout == "wide" else paths_parquet(selection)
+    return download(pieces, f"paths-{id}.parquet")
 
 
 @router.get("/{id}/paths.csv", **gives("csv"))
 def run_paths_csv(
     id: str, query: Annotated[PathsQuery, Query()], store: CurrentStore
 ) -> StreamingResponse:
-    return download(paths_csv(query.applied_to(store, id)), f"paths-{id}.csv")
+    selection = query.applied_to(store, id)
+    pieces = WideTable(selection).csv() if query.layout == "wide" else paths_csv(selection)
+    return download(pieces, f"paths-{id}.csv")
 
 
 @router.get("/{id}/parts")

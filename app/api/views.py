@@ -34,9 +34,12 @@ def page_of(view: type[Shown], page: tuple[Sequence[Resource], str | None]) -> P
     return Page(items=[view.of(row) for row in rows], next=cursor)
 
 
-class OnGrid(BaseModel):
+class OnClock(BaseModel):
     timezone: str
     step_minutes: int
+
+
+class OnGrid(OnClock):
     start: datetime
     end: datetime = Field(description="Exclusive.")
 
@@ -82,7 +85,9 @@ class JobView(View):
     request: dict[str, Any] = Field(description="As posted, with its defaults filled in.")
 
 
-class CalibrationView(OnGrid, JobView):
+class CalibrationView(OnClock, JobView):
+    start: datetime | None = Field(description="Of its history; null for parameters alone.")
+    end: datetime | None = Field(description="Exclusive.")
     model: str
     columns: list[str]
     unused_columns: list[str] = Field(description="In the datasets, but not read by the model.")
@@ -105,6 +110,27 @@ class RunView(OnGrid, JobView):
     starting_state: str | None = Field(
         default=None, description="From `history`, `inputs` or `calibration`, or `long_run`."
     )
+    last_observation: datetime | None = Field(
+        default=None, description="The step that the paths continue from."
+    )
+    probability: list[float] | None = Field(default=None, description="By path, if weighted.")
+    source_path: list[int] | None = Field(default=None, description="By path, in `source_run`.")
+    source_run: str | None = Field(default=None, description="What the weighted paths stand for.")
+    study: str | None = Field(default=None, description="The study that made this run.")
+
+
+class TableView(BaseModel):
+    name: str
+    rows: int
+    columns: list[str]
+
+
+class StudyView(JobView):
+    study: str
+    result: dict[str, Any] | None = Field(default=None, description="The headline figures.")
+    tables: list[TableView] = Field(
+        default=[], description="At `tables/{name}.csv`, `.json`, `.parquet` and `.xlsx`."
+    )
 
 
 class PartView(BaseModel):
@@ -120,7 +146,9 @@ class SummaryRow(BaseModel):
     column: str
     hours: float = Field(description="Of the period, those in the run and the block.")
     mean: float | None
-    std: float | None = Field(description="The sample standard deviation; null for one path.")
+    std: float | None = Field(
+        description="The sample's, and null for one path; in a weighted run, the distribution's."
+    )
     p5: float | None
     p10: float | None
     p50: float | None

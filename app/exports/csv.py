@@ -1,16 +1,18 @@
 """CSV, a slice at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
+from numpy.typing import NDArray
 
-from models.numerics.arrays import AnyFloats, Ints
+from models.numerics.arrays import Ints
 from models.numerics.frame import Frame
 
-_SLICE_ROWS = 2**16
+_SLICE_CELLS = 2**19
 _BARE = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
 
 
@@ -23,24 +25,34 @@ def header(names: Iterable[str]) -> bytes:
     return (",".join(names) + "\n").encode()
 
 
-def rows(keys: Mapping[str, pa.Array], values: Mapping[str, AnyFloats]) -> Iterator[bytes]:
+def rows(keys: Mapping[str, pa.Array], values: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:
     """A gap is left blank."""
     cells = {name: pa.array(np.ravel(series), from_pandas=True) for name, series in values.items()}
-    for batch in pa.table({**keys, **cells}).to_batches(_SLICE_ROWS):
+    return _lines(pa.table({**keys, **cells}))
+
+
+def _lines(table: pa.Table) -> Iterator[bytes]:
+    for batch in table.to_batches(max(1, _SLICE_CELLS // table.num_columns)):
         sink = pa.BufferOutputStream()
         arrow_csv.write_csv(batch, sink, _BARE)
         yield sink.getvalue().to_pybytes()
 
 
-def stored_csv(slices: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
+def with_iso_stamps(batch: pa.RecordBatch) -> pa.Table:
+    columns = [
+        iso_stamps(column.cast(pa.int64()).to_numpy() // 1_000_000)
+        if pa.types.is_timestamp(column.type)
+        else column
+        for column in batch.columns
+    ]
+    return pa.table(columns, batch.schema.names)
+
+
+def table_csv(slices: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
     for index, batch in enumerate(slices):
         if index == 0:
             yield header(batch.schema.names)
-        instants = batch["timestamp"].cast(pa.int64()).to_numpy() // 1_000_000
-        yield from rows(
-            {"timestamp": iso_stamps(instants)},
-            {name: np.asarray(batch[name]) for name in batch.schema.names[1:]},
-        )
+        yield from _lines(with_iso_stamps(batch))
 
 
 def frame_csv(frame: Frame) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""A run's paths in long layout: `path`, `timestamp`, then the outputs."""
+"""A run's paths in long layout: `path`, `timestamp`, the outputs, and a weighted run's weights."""
 
 from collections.abc import Iterator
 
@@ -15,25 +15,26 @@ from app.store.runs import overlap, run_metadata
 
 def paths_parquet(selection: Selection) -> Iterator[Bytes]:
     run, steps = selection.run, selection.steps
-    encoder = PathsEncoder(selection.grid.starts)
+    encoder = PathsEncoder(selection.grid.starts, run.per_path.values())
+    names = [*selection.columns, *run.per_path]
 
     def row_groups() -> Iterator[list[Chunk]]:
         for wanted in selection.paths:
             for group in run.row_groups(wanted):
                 paths = overlap(group.paths, wanted)
                 if paths == group.paths and selection.grid.size == run.horizon.size:
-                    yield group.copy(selection.columns)
+                    yield group.copy(names)
                 else:
                     yield encoder.encode(
                         paths, (group.read(c, paths)[:, steps] for c in selection.columns)
                     )
 
-    return parquet_stream(selection.columns, row_groups(), run_metadata(run.job, run.horizon))
+    return parquet_stream(names, row_groups(), run_metadata(run.job, run.horizon))
 
 
 def paths_csv(selection: Selection) -> Iterator[bytes]:
-    stamps = csv.iso_stamps(selection.grid.starts)
-    yield csv.header(["path", "timestamp", *selection.columns])
+    stamps, per_path = csv.iso_stamps(selection.grid.starts), selection.run.per_path
+    yield csv.header(["path", "timestamp", *selection.columns, *per_path])
     for wanted in selection.paths:
         for group in selection.run.row_groups(wanted):
             paths = overlap(group.paths, wanted)
@@ -44,4 +45,5 @@ def paths_csv(selection: Selection) -> Iterator[bytes]:
             values = {
                 name: group.read(name, paths)[:, selection.steps] for name in selection.columns
             }
+            values |= {name: np.repeat(each[paths], len(stamps)) for name, each in per_path.items()}
             yield from csv.rows(keys, values)

@@ -3,9 +3,12 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+
 from app.store.runs import RunResult
 from models.errors import InputError
 from models.numerics import clock
+from models.numerics.arrays import Ints
 from models.numerics.grid import Grid
 
 
@@ -19,6 +22,10 @@ class Selection:
     @property
     def grid(self) -> Grid:
         return self.run.horizon.part(self.steps)
+
+    @property
+    def path_numbers(self) -> Ints:
+        return np.concatenate([np.arange(some.start, some.stop) for some in self.paths])
 
 
 def select(

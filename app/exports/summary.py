@@ -22,7 +22,8 @@ _PASSES = threading.Semaphore(2)  # at once, across all requests
 
 def summary_tables(selection: Selection, means: PeriodMeans) -> Iterator[pd.DataFrame]:
     """Rows in order of period, then column."""
-    path_count = sum(map(len, selection.paths))
+    paths, probability = selection.path_numbers, selection.run.probability
+    path_count, weights = len(paths), None if probability is None else probability[paths]
     at_once = min(max(1, _MOST_MEANS // (path_count * len(selection.columns))), _MOST_PERIODS)
     for first in range(0, len(means.opens), at_once):
         periods = slice(first, first + at_once)
@@ -33,7 +34,7 @@ def summary_tables(selection: Selection, means: PeriodMeans) -> Iterator[pd.Data
                         "period_start": iso_stamps(means.opens[periods]).to_pandas(),
                         "column": column,
                         "hours": means.hours[periods],
-                        **across_paths(_path_means(selection, column, means, periods)),
+                        **across_paths(_path_means(selection, column, means, periods), weights),
                     }
                 )
                 for column in selection.columns

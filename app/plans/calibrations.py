@@ -9,6 +9,7 @@ from app.plans.requests import CalibrationRequest, id_of, parse
 from app.plans.series import Datasets, refuse_unknown_names
 from app.store import jobs
 from app.store.calibrations import read_calibration
+from app.store.frames import RESERVED_NAMES
 from app.store.jobs import JobPlan
 from app.store.store import Store
 from app.store.tables import Dataset, Job
@@ -17,7 +18,8 @@ from models.errors import InputError, MissingColumnError, TooLittleHistoryError
 from models.numerics import clock
 from models.numerics.arrays import Pools
 from models.numerics.frame import Frame, aligned
-from models.numerics.grid import Grid
+from models.numerics.grid import DAILY, Grid
+from models.numerics.streams import stream_label
 from models.registry import model_named
 
 _POOL_BYTES = 1_000_000  # set aside, beside the copy of the history
@@ -46,13 +48,13 @@ def plan_calibration(store: Store, request: CalibrationRequest) -> JobPlan:
         needs: list[Any] = [(Dataset, id_of(entry)) for entry in request.datasets]
     else:
         echo |= {"timezone": grid.timezone, "step_minutes": grid.step_minutes}
-        needs = [(Job, work.parameters.history_of)]
+        needs = [(Job, source) for source in [work.parameters.history_of] if source]
     details = {
         "model": work.model.name,
         "timezone": grid.timezone,
         "step_minutes": grid.step_minutes,
-        "start": start,
-        "end": end,
+        "start": start if work.history.columns else None,
+        "end": end if work.history.columns else None,
         "columns": list(work.history.columns),
         "unused_columns": work.unused_columns,
     }
@@ -121,11 +123,13 @@ def _from_parameters(store: Store, model: AnyModel, request: CalibrationRequest)
             "Leave them out."
         )
     parameters = parse(model.parameters_type, request.parameters, "parameters")
+    model.check_parameters(parameters, has_history=parameters.history_of is not None)
+    if reserved := set(model.outputs_for(parameters)[0]) & set(RESERVED_NAMES):
+        raise InputError(f"parameters: {reserved.pop()!r} is a name that result files use.")
     if parameters.history_of is None:
-        raise InputError(
-            f"{model.name} samples from history, so its parameters need `history_of`. Copy them "
-            "from a calibration, and keep that field."
-        )
+        label = stream_label(model.name, [parameters.model_dump_json().encode()])
+        parameters.stream_label = parameters.stream_label or label
+        return CalibrationWork(model, _no_history(request), parameters=parameters)
     source = jobs.succeeded(store, "calibration", parameters.history_of)
     for field, value in (
         ("model", request.model),
@@ -135,9 +139,10 @@ def _from_parameters(store: Store, model: AnyModel, request: CalibrationRequest)
         if value not in (None, source.details[field]):
             raise InputError(
                 f"{field} must be {source.details[field]}, as in the calibration {source.id} "
-                "whose history these parameters sample."
+                "whose history these parameters take along. To change it, leave out `history_of`."
             )
     original = read_calibration(store.files, source)[1]
+    model.check_parameters(parameters, has_history=bool(original.history.columns))
     for field in model.fixed_parameters:
         if getattr(parameters, field) != getattr(original.parameters, field):
             raise InputError(
@@ -146,3 +151,17 @@ def _from_parameters(store: Store, model: AnyModel, request: CalibrationRequest)
             )
     parameters.stream_label = parameters.stream_label or original.parameters.stream_label
     return CalibrationWork(model, original.history, parameters=parameters, pools=original.pools)
+
+
+def _no_history(request: CalibrationRequest) -> Frame:
+    """One step and no columns: it carries the clock and the step for runs."""
+    timezone, step = request.timezone, request.step_minutes
+    if timezone is None or step is None:
+        raise InputError(
+            "`parameters` without `history_of` need `timezone` and `step_minutes`: the market's "
+            "clock, and the step that they were fitted for."
+        )
+    if step < 1 or DAILY % step:
+        raise InputError(f"step_minutes ({step}) must divide a day of {DAILY} minutes.")
+    midnight = clock.parse_instant("2020-01-01", timezone, field="timezone")
+    return Frame(Grid.between(midnight, midnight + 1, step_minutes=step, timezone=timezone), {})

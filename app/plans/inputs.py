@@ -23,7 +23,7 @@ class GivenInputs:
         self, store: Store, request: RunInputs, columns: Columns, horizon: Grid, paths: int
     ) -> None:
         self.inputs: Inputs = {}
-        self._warnings: list[tuple[str | None, str]] = []  # each with the column that it is about
+        self._warnings: list[tuple[str, str]] = []  # each with the column that it is about
         self.datasets = Datasets(store, request.datasets)
         self._columns, self._horizon = columns, horizon
         parents = [RunResult(store, id_of(entry)) for entry in request.runs]
@@ -31,10 +31,8 @@ class GivenInputs:
             Offer.of("run", e, run.outputs) for e, run in zip(request.runs, parents, strict=True)
         ]
         offers = self.datasets.offers + of_runs
-        if not offers:
-            return
-        if not columns.drivers:
-            self._warnings.append((None, "This model reads no drivers, so `inputs` is not used."))
+        self.is_idle = bool(offers) and not columns.drivers
+        if not offers or self.is_idle:
             return
 
         names = offered_names(offers)
@@ -62,9 +60,7 @@ class GivenInputs:
 
     def warnings(self, sources: dict[str, str]) -> list[str]:
         """Only for the columns that the model does take from the datasets."""
-        return [
-            text for name, text in self._warnings if name is None or sources.get(name) == DATASETS
-        ]
+        return [text for name, text in self._warnings if sources.get(name) == DATASETS]
 
     def _add_dataset(self, frame: Frame) -> None:
         horizon, mended = self._horizon, frame.with_short_gaps_filled()
@@ -107,6 +103,12 @@ class GivenInputs:
                 f"The run {offer.id} covers {clock.iso(parent.horizon.start)} to "
                 f"{clock.iso(parent.horizon.end)}, which is not all of this run's horizon."
             )
+        for name, column in offer.columns.items():
+            if name in self._columns.drivers and column in parent.stand_ins:
+                raise InputError(
+                    f"{column} of the run {offer.id} is undefined at some steps, so it cannot "
+                    f"serve as {name}."
+                )
         source = Input(f"run {offer.id}", _ParentRun(parent, offer.columns))
         self.inputs |= {name: source for name in offer.columns if name in self._columns.drivers}
 

@@ -6,36 +6,27 @@ from functools import reduce
 from itertools import islice
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, RootModel, ValidationError
 
-from models.contract import Strict
+from models.contract import ColumnName, Moment, Name, Strict
 from models.errors import InputError
 from models.numerics.peak import PeakHours, PeakName
 from models.registry import MODELS
+from models.studies.registry import STUDIES
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
-Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
-ColumnName = Annotated[str, Field(max_length=100, pattern=r"^\w+$")]
-Moment = Annotated[
-    str,
-    Field(
-        description="An ISO date or time. Without an offset it is on the market's clock.",
-        examples=["2027-01-01"],
-    ),
-]
 
-
-def _per_model(schemas: Iterable[type[BaseModel]]) -> BeforeValidator:
-    """An object that is checked once the model is known; OpenAPI lists every model's schema."""
+def _one_of(schemas: Iterable[type[BaseModel]]) -> BeforeValidator:
+    """An object that is checked once its model or study is known; OpenAPI lists every schema."""
     return BeforeValidator(
         lambda value: value, json_schema_input_type=reduce(operator.or_, schemas)
     )
 
 
-_Options = Annotated[dict[str, Any], _per_model(m.options_type for m in MODELS.values())]
-_Parameters = Annotated[dict[str, Any], _per_model(m.parameters_type for m in MODELS.values())]
-_RunOptions = Annotated[dict[str, Any], _per_model(m.run_options_type for m in MODELS.values())]
+_Options = Annotated[dict[str, Any], _one_of(m.options_type for m in MODELS.values())]
+_Parameters = Annotated[dict[str, Any], _one_of(m.parameters_type for m in MODELS.values())]
+_RunOptions = Annotated[dict[str, Any], _one_of(m.run_options_type for m in MODELS.values())]
 
 
 class Selection(Strict):
@@ -61,7 +52,8 @@ class CalibrationRequest(Strict):
     end: Moment | None = None
     options: _Options = {}
     parameters: _Parameters | None = Field(
-        default=None, description="In place of `datasets`: an edited copy of fitted parameters."
+        default=None,
+        description="In place of `datasets`: a published set, or an edited copy of a fitted one.",
     )
     timezone: str | None = Field(default=None, description="Goes with `parameters`.")
     step_minutes: int | None = Field(default=None, description="Goes with `parameters`.")
@@ -80,7 +72,13 @@ class RunRequest(Strict):
     calibration: str
     start: Moment
     end: Moment
-    paths: int = Field(default=100, ge=1, le=1_000_000, strict=True)
+    paths: int = Field(
+        default=100,
+        ge=1,
+        le=1_000_000,
+        strict=True,
+        description="By default, as many as a weighted run in `inputs` has.",
+    )
     seed: int | None = Field(default=None, ge=0, le=2**64, strict=True)
     name: Name | None = None
     outputs: list[str] | None = Field(default=None, min_length=1, max_length=2000)
@@ -90,16 +88,26 @@ class RunRequest(Strict):
     peak: PeakName | PeakHours | None = None
 
 
-def parse(schema: type[Parsed], values: dict[str, Any], field: str | None = None) -> Parsed:
+class StudyBody(RootModel[dict[str, Any]]):
+    """`study` names the type, and the other fields are that type's own."""
+
+    root: Annotated[dict[str, Any], _one_of(s.request_type for s in STUDIES.values())]
+
+
+def parse(
+    schema: type[Parsed], values: dict[str, Any], field: str | None = None, *, listing: str = ""
+) -> Parsed:
+    """Where a field is unknown, the refusal ends with `listing` and those that are known."""
     try:
         return schema.model_validate(values)
     except ValidationError as error:
         faults = error.errors()
         detail = describe_faults(faults, within=field)
-        if field and any(
+        listing = listing or (f"This model's {field}" if field else "")
+        if listing and any(
             fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1 for fault in faults
         ):
-            detail += f" This model's {field} are: {', '.join(schema.model_fields)}."
+            detail += f" {listing} are: {', '.join(schema.model_fields)}."
         raise InputError(detail) from None
 
 

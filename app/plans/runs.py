@@ -2,24 +2,24 @@
 
 import math
 import secrets
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 from app.plans.inputs import GivenInputs
+from app.plans.past import RecentPast
 from app.plans.requests import RunInputs, RunRequest, id_of, parse
-from app.plans.series import Datasets, refuse_unknown_names
+from app.plans.weights import inherit_weights
 from app.settings import Settings
 from app.store import jobs, presence
 from app.store.calibrations import read_calibration
 from app.store.jobs import JobPlan
+from app.store.runs import stored_outputs
 from app.store.store import Store
 from app.store.tables import Dataset, Job
 from models.contract import AnyModel, Calibration, Scenario
-from models.errors import InputError, LimitError, MissingColumnError
+from models.errors import InputError, LimitError
 from models.numerics import clock
-from models.numerics.frame import Frame, aligned
 from models.numerics.grid import DAILY, Grid
 from models.numerics.peak import default_peak
 
@@ -29,45 +29,15 @@ class RunWork:
     model: AnyModel
     calibration: Calibration[Any]
     scenario: Scenario[Any]
+    outputs: list[str]  # as asked for; the scenario also has those that are only stored
     given: GivenInputs
-    history: Datasets | None
-
-    def starting_state(self) -> tuple[str, Any]:
-        """Where the state came from, and the state: None stands for the long run."""
-        if self.model.memory_days:
-            for origin, frames in self._pasts():
-                state = self.model.condition(self.calibration, self._recent(frames))
-                if state is not None:
-                    return origin, state
-        return "long_run", None
-
-    def _pasts(self) -> Iterator[tuple[str, list[Frame]]]:
-        columns = self.model.columns
-        names = columns.modelled + columns.drivers
-        if self.history is not None:
-            yield "history", self.history.frames(names, in_mw=columns.drivers)
-            return
-        yield "inputs", self.given.datasets.frames(names, in_mw=columns.drivers)
-        yield "calibration", [self.calibration.history]
-
-    def _recent(self, frames: list[Frame]) -> Frame:
-        horizon = self.scenario.horizon
-        first = horizon.start - self.model.memory_days * clock.DAY
-        window = Grid.between(
-            first, horizon.start, step_minutes=horizon.step_minutes, timezone=horizon.timezone
-        )
-        past = []
-        for frame in frames:
-            # An interval that ends after the start knows something of the future.
-            ended = int(frame.grid.edges[1:].searchsorted(horizon.start, side="right"))
-            if ended:
-                past.append(frame.part(slice(0, ended)))
-        return aligned(past, window)
+    past: RecentPast
 
 
 def plan_run(store: Store, request: RunRequest) -> JobPlan:
     if request.seed is None:
         request = request.model_copy(update={"seed": secrets.randbelow(2**31)})
+    request, weights = inherit_weights(store, request)
     work = load_run(store, request)
     scenario, horizon = work.scenario, work.scenario.horizon
     values_per_path = horizon.size * len(scenario.outputs)
@@ -76,12 +46,14 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
             f"{request.paths:,} paths of {horizon.size:,} steps and {len(scenario.outputs)} "
             f"outputs are too many values for one run; {store.settings.limit('max_run_values')}."
         )
-    review = work.model.review(work.calibration, scenario)
+    review = work.model.review(
+        work.calibration, replace(scenario, unobserved_steps=work.past.unobserved_steps())
+    )
 
     echo = request.model_dump(mode="json") | {
         "start": clock.iso(horizon.start),
         "end": clock.iso(horizon.end),
-        "outputs": list(scenario.outputs),
+        "outputs": work.outputs,
         "options": scenario.options.model_dump(mode="json"),
     }
     echo["peak"] = echo["peak"] or default_peak(horizon.timezone)
@@ -92,6 +64,7 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
         "step_minutes": horizon.step_minutes,
         "steps": horizon.size,
         "drivers": review.drivers,
+        **weights,
     }
     inputs = request.inputs or RunInputs()
     datasets = inputs.datasets + (request.history.datasets if request.history else [])
@@ -99,7 +72,9 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
     needs += [(Dataset, id_of(entry)) for entry in datasets]
     tasks = _cut(store, request.paths, values_per_path)
     warnings = work.given.warnings(review.drivers) + review.warnings
-    if request.history and not work.model.memory_days:
+    if work.given.is_idle and (inputs.runs or not work.past.can_use(work.given.datasets)):
+        warnings.append("This model reads no drivers, so `inputs` is not used.")
+    if request.history and not work.past.memory_days:
         warnings.append("This model has no starting state, so `history` is not used.")
     return JobPlan(
         "run", echo, details, warnings, needs, tasks, 4 * values_per_path * request.paths
@@ -120,23 +95,12 @@ def load_run(store: Store, request: RunRequest) -> RunWork:
             f"outputs: this calibration cannot give {unknown[0]!r}. "
             f"Choose from {', '.join(possible)}."
         )
-    given = GivenInputs(store, request.inputs or RunInputs(), model.columns, horizon, request.paths)
-    scenario = Scenario(horizon, request.seed, request.paths, outputs, options, given.inputs)
-    return RunWork(model, calibration, scenario, given, _history(store, request, model))
-
-
-def _history(store: Store, request: RunRequest, model: AnyModel) -> Datasets | None:
-    if request.history is None:
-        return None
-    datasets, columns = Datasets(store, request.history.datasets), model.columns
-    if model.memory_days:
-        refuse_unknown_names(datasets.offers, columns.modelled + columns.drivers)
-    if lacking := [name for name in columns.modelled + columns.needs if name not in datasets.names]:
-        raise MissingColumnError(
-            f"`history` must supply {' and '.join(lacking)}, but has only "
-            f"{', '.join(datasets.names)}."
-        )
-    return datasets
+    columns = model.columns_of(calibration.parameters)
+    given = GivenInputs(store, request.inputs or RunInputs(), columns, horizon, request.paths)
+    past = RecentPast(model, calibration, horizon, given.datasets, request.history, store)
+    stored = stored_outputs(model, outputs)
+    scenario = Scenario(horizon, request.seed, request.paths, stored, options, given.inputs)
+    return RunWork(model, calibration, scenario, outputs, given, past)
 
 
 def _horizon(request: RunRequest, fitted: Grid, settings: Settings) -> Grid:

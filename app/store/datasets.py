@@ -9,11 +9,9 @@ from app.store import resources, trash
 from app.store.faults import DATABASE_AWAY
 from app.store.frames import write_frame
 from app.store.store import Store
-from app.store.tables import Dataset, new_id
+from app.store.tables import Dataset
 from models.numerics import clock
 from models.numerics.frame import Frame
-
-_LONGEST_WRITE_SECONDS = 6 * 3600
 
 
 def describe(
@@ -54,9 +52,7 @@ def add_dataset(
     idempotency: resources.Idempotency | None,
 ) -> Dataset:
     """The file first, then the row: a dataset that is listed can always be read."""
-    id = new_id()
-    with store.database.writing() as session:
-        trash.condemn(session, id, _LONGEST_WRITE_SECONDS)  # until the row is added
+    id = trash.new_folder(store)
     try:
         size = write_frame(store.files, id, frame).bytes
         kept = resources.add(

@@ -43,24 +43,37 @@ def write_frame(files: Files, owner: str, frame: Frame) -> Written:
 
 def _frame_pieces(frame: Frame) -> Iterator[bytes]:
     fields = [("timestamp", TIMESTAMP), *((name, pa.float64()) for name in frame.columns)]
-    schema, sink = pa.schema(fields, file_metadata(frame.grid, {})), _Pieces()
+    schema = pa.schema(fields, file_metadata(frame.grid, {}))
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        for first in range(0, frame.grid.size, _GROUP_ROWS):
+            part = frame.part(slice(first, first + _GROUP_ROWS))
+            columns = (pa.array(values, from_pandas=True) for values in part.columns.values())
+            yield pa.record_batch([timestamps(part.grid.starts), *columns], schema)
+
     # Compressing would double the time of an upload, and pays only where values are held.
-    with pq.ParquetWriter(
-        sink,
+    return parquet_pieces(
         schema,
-        use_dictionary=False,
+        batches(),
         column_encoding={"timestamp": "DELTA_BINARY_PACKED"}
         if frame.grid.step_minutes != DAILY
         else None,
         compression={
             name: "snappy" if _is_held(values) else "none" for name, values in frame.columns.items()
         },
-        write_statistics=False,
+    )
+
+
+def parquet_pieces(
+    schema: pa.Schema, batches: Iterable[pa.RecordBatch], **options: Any
+) -> Iterator[bytes]:
+    """A file by pyarrow's writer, passed on as each batch is written."""
+    sink = _Pieces()
+    with pq.ParquetWriter(
+        sink, schema, use_dictionary=False, write_statistics=False, **options
     ) as writer:
-        for first in range(0, frame.grid.size, _GROUP_ROWS):
-            part = frame.part(slice(first, first + _GROUP_ROWS))
-            columns = (pa.array(values, from_pandas=True) for values in part.columns.values())
-            writer.write_batch(pa.record_batch([timestamps(part.grid.starts), *columns], schema))
+        for batch in batches:
+            writer.write_batch(batch)
             yield from sink.take()
     yield from sink.take()
 
@@ -88,9 +101,9 @@ class _Pieces(io.RawIOBase):
         return pieces
 
 
-def frame_slices(files: Files, owner: str) -> Iterator[pa.RecordBatch]:
-    """For a caller that must not hold a large dataset whole."""
-    with files.open(owner, SERIES) as file:
+def stored_slices(files: Files, owner: str, name: str = SERIES) -> Iterator[pa.RecordBatch]:
+    """For a caller that must not hold a large dataset or table whole."""
+    with files.open(owner, name) as file:
         yield from pq.ParquetFile(file, pre_buffer=False).iter_batches(2**16, use_threads=False)
 
 

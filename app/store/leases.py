@@ -33,6 +33,7 @@ class Outcome:
     written: Written
     details: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    new_run: tuple[Job, Task] | None = None  # written already, and added as its job succeeds
 
 
 _WAITING = select(Task).where(Task.status == "waiting")
@@ -90,6 +91,11 @@ def finish(store: Store, lease: Lease, outcome: Outcome) -> None:
                         _offer_again(store, session, job, task, problem("storage", _PARTS_VANISH))
             elif done == total:
                 job.bytes = int(size or 0)
+                if outcome.new_run:
+                    trash.reprieve(session, outcome.new_run[0].id)
+                    for row in outcome.new_run:
+                        session.merge(row)
+                        session.flush()
                 jobs.end(store, session, job, "succeeded")
     _tidy(store, lease, job)
 

@@ -12,7 +12,17 @@ from sqlalchemy.orm import Session
 from app.errors import IdempotencyError, InUseError, NotFoundError
 from app.store import quotas, trash
 from app.store.store import Store
-from app.store.tables import ID_PATTERN, UNFINISHED, Base, Dataset, Job, JobKind, Need, Resource
+from app.store.tables import (
+    ID_PATTERN,
+    UNFINISHED,
+    Base,
+    Dataset,
+    Job,
+    JobKind,
+    Need,
+    Resource,
+    plural,
+)
 from models.errors import LimitError
 
 Row = TypeVar("Row", bound=Resource)
@@ -26,7 +36,7 @@ class Idempotency:
 
 def not_found(noun: str, id: str) -> NotFoundError:
     """The same for an id of another workspace as for one that never was."""
-    return NotFoundError(f"There is no {noun} {id[:64]!r}. GET /v1/{noun}s lists them.")
+    return NotFoundError(f"There is no {noun} {id[:64]!r}. GET /v1/{plural(noun)} lists them.")
 
 
 def is_id(text: str) -> bool:

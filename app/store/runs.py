@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 from sqlalchemy import select
 
 from app.errors import StorageError
@@ -17,10 +19,11 @@ from app.store.parquet.chunks import Chunk, PathsEncoder, stored_chunk
 from app.store.parquet.stream import parquet_stream
 from app.store.store import Store
 from app.store.tables import Job, Task
-from models.contract import Paths
+from models.contract import AnyModel, Paths
 from models.numerics import clock
-from models.numerics.arrays import Floats32
+from models.numerics.arrays import Floats, Floats32, Ints
 from models.numerics.grid import Grid
+from models.registry import model_named
 
 _ROW_GROUP_ROWS = 2**20
 
@@ -38,6 +41,7 @@ def horizon_of(details: dict[str, Any]) -> Grid:
 
 def run_metadata(job: Job, horizon: Grid) -> dict[str, str]:
     facts = {key: job.details[key] for key in ("model", "calibration", "seed")}
+    facts |= {key: job.details[key] for key in ("study", "source_run") if key in job.details}
     return file_metadata(horizon, facts | {"run": job.id})
 
 
@@ -47,15 +51,29 @@ def batches_of(paths: range, steps: int) -> list[range]:
     return [paths[first : first + size] for first in range(0, len(paths), size)]
 
 
+def per_path_columns(details: dict[str, Any]) -> dict[str, NDArray[Any]]:
+    """Those of a weighted run, or none."""
+    types = {"probability": np.float64, "source_path": np.int32}
+    return {name: np.array(details[name], kind) for name, kind in types.items() if name in details}
+
+
+def stored_outputs(model: AnyModel, outputs: Sequence[str]) -> list[str]:
+    """Parts also keep what stands in for undefined values, which studies cannot do without."""
+    stand_ins = (model.stand_ins[name] for name in outputs if name in model.stand_ins)
+    return list(dict.fromkeys([*outputs, *stand_ins]))
+
+
 def write_part(
-    files: Files, job: Job, task: Task, horizon: Grid, batches: Iterable[tuple[range, Paths]]
+    files: Files, job: Job, number: int, horizon: Grid, batches: Iterable[tuple[range, Paths]]
 ) -> Written:
-    outputs, encoder = job.details["outputs"], PathsEncoder(horizon.starts)
+    outputs = stored_outputs(model_named(job.details["model"]), job.details["outputs"])
+    per_path = per_path_columns(job.details)
+    encoder = PathsEncoder(horizon.starts, per_path.values())
     groups = (
         encoder.encode(paths, [values[name] for name in outputs]) for paths, values in batches
     )
-    pieces = parquet_stream(outputs, groups, run_metadata(job, horizon))
-    return files.write(job.id, part_name(task.number), pieces)
+    pieces = parquet_stream([*outputs, *per_path], groups, run_metadata(job, horizon))
+    return files.write(job.id, part_name(number), pieces)
 
 
 @dataclass(frozen=True)
@@ -98,6 +116,11 @@ class RunResult:
         self.job = jobs.succeeded(store, "run", id)
         self.outputs: list[str] = self.job.details["outputs"]
         self.paths = range(self.job.details["paths"])
+        self.per_path = per_path_columns(self.job.details)
+        self.probability: Floats | None = self.per_path.get("probability")
+        model = model_named(self.job.details["model"])
+        self.stored_outputs, self.labels = stored_outputs(model, self.outputs), model.labels
+        self.stand_ins = {k: v for k, v in model.stand_ins.items() if k in self.outputs}
         self._files = store.files
         with store.database.reading() as session:
             self.parts = session.scalars(
@@ -127,3 +150,14 @@ class RunResult:
                     if overlap(held := range(first, first + count), paths):
                         yield RowGroup(held, file, parquet, index)
                     first += count
+
+    def batches(self, name: str) -> Iterator[tuple[range, Floats32]]:
+        for group in self.row_groups(self.paths):
+            yield group.paths, group.read(name, group.paths)
+
+    def take(self, name: str, paths: Ints, steps: slice) -> Floats32:
+        rows = np.empty((len(paths), steps.stop - steps.start), dtype=np.float32)
+        for group in self.row_groups(range(paths.min(), paths.max() + 1)):
+            if (held := (paths >= group.paths.start) & (paths < group.paths.stop)).any():
+                rows[held] = group.read(name, group.paths)[paths[held] - group.paths.start, steps]
+        return rows

@@ -19,11 +19,16 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-JobKind = Literal["calibration", "run"]
+JobKind = Literal["calibration", "run", "study"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 TaskStatus = Literal["waiting", "leased", "done", "dropped"]
 UNFINISHED: tuple[JobStatus, ...] = ("queued", "running")
 ID_PATTERN = "^[0-9a-f]{32}$"
+
+
+def plural(noun: str) -> str:
+    """As in a resource's route."""
+    return "studies" if noun == "study" else f"{noun}s"
 
 
 def new_id() -> str:

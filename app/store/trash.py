@@ -11,15 +11,25 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from app.store.store import Store
-from app.store.tables import Trash, now
+from app.store.tables import Trash, new_id, now
 from models.errors import VoltpathError
 
 logger = logging.getLogger(__name__)
+
+_LONGEST_WRITE_SECONDS = 6 * 3600
 
 
 def condemn(session: Session, owner: str, seconds: float) -> None:
     """The reconciler removes the folder after that long, by when no one still writes to it."""
     session.merge(Trash(owner=owner, due_at=now() + timedelta(seconds=seconds)))
+
+
+def new_folder(store: Store) -> str:
+    """An id whose files are trash until its row is added, so that a crash leaves nothing."""
+    id = new_id()
+    with store.database.writing() as session:
+        condemn(session, id, _LONGEST_WRITE_SECONDS)
+    return id
 
 
 def reprieve(session: Session, owner: str) -> None:

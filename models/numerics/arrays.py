@@ -20,6 +20,11 @@ def as_float32(values: object) -> Floats32:
     return np.require(values, np.float32, ["C", "W"])
 
 
+def for_each_path(rows: Floats32, paths: range) -> Floats32:
+    """From a row per path, or from one row that all share."""
+    return rows if len(rows) == len(paths) else np.repeat(rows, len(paths), axis=0)
+
+
 def true_runs(flags: Flags) -> tuple[Ints, Ints]:
     """Where each unbroken run of true values starts, and where it stops (exclusive)."""
     changes = np.flatnonzero(np.diff(flags, prepend=False, append=False))

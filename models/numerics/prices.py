@@ -5,10 +5,20 @@ import numpy as np
 from models.numerics.arrays import Floats32
 from models.numerics.jit import kernel
 
+CENT = 0.01
+_FUELS = ("gas", "coal", "oil", "fuel", "carbon", "co2")
+
 
 @kernel
-def settle(prices: Floats32, floor: float, cap: float) -> None:
-    """Round to cents and hold between the floor and the cap, in place."""
-    flat = prices.reshape(-1)
+def settle(prices: Floats32, tick: float, floor: float, cap: float) -> None:
+    """Round to whole ticks, unless the tick is 0, and hold between floor and cap, in place."""
+    flat, per_unit = prices.reshape(-1), 1 / tick
     for index in range(len(flat)):
-        flat[index] = min(max(np.rint(flat[index] * 100.0) * 0.01, floor), cap)
+        price = np.rint(flat[index] * per_unit) * tick if tick else flat[index]
+        flat[index] = min(max(price, floor), cap)
+
+
+def is_power_price(name: str) -> bool:
+    """As against a load, or the price of a fuel."""
+    words = set(name.lower().split("_"))
+    return bool(words & {"price", "lmp", "lbmp", "spp", "rrp"}) and not words.intersection(_FUELS)

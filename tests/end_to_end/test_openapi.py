@@ -19,10 +19,12 @@ def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, tmp_path, small
         api = service.api
         dataset = api.upload(small_csv)
         calibration = api.calibrate(dataset)
+        run = api.run(calibration)
         ids = {
             "datasets": dataset,
             "calibrations": calibration,
-            "runs": api.run(calibration),
+            "runs": run,
+            "studies": api.study("reduction", run, scenarios=2),
             "jobs": calibration,
         }
         (tmp_path / "schemathesis.toml").write_text(

@@ -1,8 +1,10 @@
-"""The accuracy targets, on ERCOT's published history, over HTTP."""
+"""The accuracy targets, on published history, over HTTP."""
 
 import pytest
 
-from benchmarks.accuracy import ERCOT_2014, ERCOT_2024, driver_figures, replay_figures, spike_hours
+from benchmarks.arma_accuracy import balancing_history, balancing_replay, next_day_errors
+from benchmarks.cases import ERCOT_2014, ERCOT_2024
+from benchmarks.realtime_accuracy import driver_figures, replay_figures, spike_hours
 
 
 @pytest.fixture(scope="module")
@@ -34,3 +36,21 @@ def test_drivers_simulated_from_their_forecasts_match_history(api):
 def test_faster_peak_load_growth_gives_more_spike_hours(api, case):
     hours = list(spike_hours(api, case, paths=4).values())
     assert hours[0] < hours[1] < hours[2]
+
+
+def test_a_balancing_replay_matches_history(api):
+    past, made = balancing_history(), balancing_replay(api, paths=10)
+    for start, tolerance in (
+        ("share", {"abs": 1.5}),
+        ("mean", {"rel": 0.1}),
+        ("99th", {"rel": 0.2}),
+    ):
+        names = [name for name in past if name.startswith(start)]
+        assert [made[n] for n in names] == pytest.approx([past[n] for n in names], **tolerance)
+    assert min(made["least up premium"], made["least down premium"]) >= 0
+
+
+def test_spot_armax_beats_yesterdays_prices(api):
+    """On a sample of days. `make accuracy` has the whole year."""
+    found = next_day_errors(api, every=15)
+    assert found["mean absolute error"] < found["that of the price 24 hours before"]

@@ -8,7 +8,7 @@ import pytest
 
 from models.errors import InputError, TooLittleHistoryError
 from models.registry import MODELS
-from models.synthetic import synthetic_market
+from models.synthetic import synthetic_market, with_other_prices
 from tests.support.modelling import Fitted, grid_of, with_columns
 
 pytestmark = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS, scope="module")
@@ -16,27 +16,49 @@ FORTNIGHT = grid_of("2027-03-07T10:15", "2027-03-21")
 
 
 @pytest.fixture(scope="module")
+def market(market):
+    return with_other_prices(market)
+
+
+@pytest.fixture(scope="module")
 def fitted(model, market):
     return Fitted(model, market)
+
+
+def on_all_history(model, market):
+    """A model with a short window would keep the level of that window alone."""
+    has_window = "window_hours" in model.options_type.model_fields
+    return Fitted(model, market, **({"window_hours": 8760} if has_window else {}))
 
 
 def headline(paths):
     return next(iter(paths.values()))
 
 
-def assert_sound(fitted, horizon):
-    outputs = fitted.model.outputs_for(fitted.parameters)[0]
+def headline_name(fitted):
+    return fitted.model.outputs_for(fitted.parameters)[0][0]
+
+
+def sound_prices(fitted, horizon):
+    """Checks every output, and gives the headline one, with its stand-in where undefined."""
+    outputs, stand_ins = fitted.model.outputs_for(fitted.parameters)[0], fitted.model.stand_ins
     paths = fitted.simulate(horizon, paths=3, outputs=outputs)
     assert list(paths) == outputs
+    for name, stand_in in stand_ins.items():
+        paths[name] = np.where(np.isnan(paths[name]), paths[stand_in], paths[name])
     for values in paths.values():
         assert values.shape == (3, horizon.size)
         assert values.dtype == np.float32
         assert np.isfinite(values).all()
-    return paths
+    return headline(paths)
+
+
+def share_that_differs(one, other):
+    return (one != other)[~np.isnan(one + other)].mean()
 
 
 def test_every_output_is_finite_with_a_row_per_path(fitted):
-    assert headline(assert_sound(fitted, FORTNIGHT)).std(axis=0).any()
+    assert sound_prices(fitted, FORTNIGHT).std(axis=0).any()
 
 
 def test_parameters_and_diagnostics_are_plain_json(fitted):
@@ -63,11 +85,11 @@ def test_a_path_does_not_depend_on_the_outputs_asked_for(fitted):
 
 def test_the_seed_and_the_label_each_change_the_paths(fitted, model):
     first = headline(fitted.simulate(FORTNIGHT))
-    assert (first != headline(fitted.simulate(FORTNIGHT, seed=2))).mean() > 0.5
+    assert share_that_differs(first, headline(fitted.simulate(FORTNIGHT, seed=2))) > 0.5
     relabelled = fitted.parameters.model_copy(update={"stream_label": "other"})
     calibration = replace(fitted.calibration, parameters=relabelled)
     other = next(model.simulate(calibration, None, fitted.scenario(FORTNIGHT), [range(4)]))
-    assert (first != headline(other)).mean() > 0.5
+    assert share_that_differs(first, headline(other)) > 0.5
 
 
 def test_calibrating_twice_gives_the_same_paths(fitted, model, market):
@@ -79,8 +101,9 @@ def test_calibrating_twice_gives_the_same_paths(fitted, model, market):
 
 def test_prices_respect_the_floor_and_the_cap(model, market):
     fitted = Fitted(model, market, price_floor=12.5, price_cap=500)
-    prices = headline(fitted.simulate(FORTNIGHT, price_cap=25))
-    assert (prices.min(), prices.max()) == (12.5, 25)
+    outputs = [headline_name(fitted), *model.stand_ins]
+    prices = list(fitted.simulate(FORTNIGHT, outputs=outputs, price_cap=25).values())
+    assert (np.nanmin(prices), np.nanmax(prices)) == (12.5, 25)
     with pytest.raises(InputError, match="price_floor"):
         fitted.review(FORTNIGHT, price_cap=10)
 
@@ -99,13 +122,11 @@ def test_prices_respect_the_floor_and_the_cap(model, market):
 def test_any_step_and_any_clock(model, step, timezone):
     end = "2025-04-15" if step < 60 else "2026-01-01"
     market = synthetic_market(end=end, step_minutes=step, timezone=timezone)
-    prices = headline(
-        assert_sound(
-            Fitted(model, market),
-            grid_of("2029-01-01", f"{int(end[:4]) + 4}{end[4:]}", step, timezone),
-        )
-    )
-    assert np.median(prices) == pytest.approx(np.median(market["rt_price"]), rel=0.1)
+    market = with_other_prices(market)
+    horizon = grid_of("2029-01-01", f"{int(end[:4]) + 4}{end[4:]}", step, timezone)
+    fitted = on_all_history(model, market)
+    past = market[headline_name(fitted)]
+    assert np.median(sound_prices(fitted, horizon)) == pytest.approx(np.median(past), rel=0.1)
 
 
 def test_negative_prices_and_gaps(model, market):
@@ -115,12 +136,14 @@ def test_negative_prices_and_gaps(model, market):
         holed[name] = values - 30 * name.endswith("price")
         for start in rng.integers(0, market.grid.size, 8):
             holed[name][start : start + rng.integers(1, 200)] = np.nan
-    prices = headline(assert_sound(Fitted(model, with_columns(market, **holed)), market.grid))
-    assert (prices < 0).mean() == pytest.approx((market["rt_price"] < 30).mean(), abs=0.04)
+    fitted = on_all_history(model, with_columns(market, **holed))
+    past = market[headline_name(fitted)]
+    share = (sound_prices(fitted, market.grid) < 0).mean()
+    assert share == pytest.approx((past < 30).mean(), abs=0.04)
 
 
 def test_a_single_step(fitted):
-    assert_sound(fitted, grid_of("2027-06-01T10:45", "2027-06-01T11:00"))
+    sound_prices(fitted, grid_of("2027-06-01T10:45", "2027-06-01T11:00"))
 
 
 def test_too_little_history_is_refused(model, market):

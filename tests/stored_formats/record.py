@@ -14,27 +14,33 @@ from pathlib import Path
 from app.exports.csv import frame_csv
 from app.store.frames import FORMAT
 from models.registry import MODELS
-from models.synthetic import synthetic_market
+from models.studies.registry import STUDIES
+from models.synthetic import synthetic_market, with_other_prices
 from tests.support.api import run_body
 from tests.support.service import Service
 
 
 def record(home):
-    market = synthetic_market(end="2025-02-01", step_minutes=60)
-    with Service(home, workers=1, task_values=400) as service:
+    market = with_other_prices(synthetic_market(end="2025-02-01", step_minutes=60))
+    with Service(home, workers=1, task_values=100) as service:
         api = service.api
         key = service.command("keys", "create", "--workspace", "desk").strip()
         api.headers["Authorization"] = f"Bearer {key}"
         dataset = api.upload(b"".join(frame_csv(market)), name="synthetic")
         urls = [f"/v1/datasets/{dataset['id']}{rest}" for rest in ("", "/data.csv")]
+        runs = []
         for model in MODELS:
             calibration = api.calibrate(dataset, model)
-            run = api.run(calibration, paths=3, outputs=["rt_price", "load"])
+            runs.append(api.run(calibration, paths=3, end="2027-03-10"))
             urls += [f"/v1/calibrations/{calibration['id']}"]
-            urls += [
-                f"/v1/runs/{run['id']}{rest}"
-                for rest in ("", "/parts", "/paths.csv", "/summary.json")
-            ]
+        for name in STUDIES:
+            study = api.study(name, runs[list(MODELS).index("balancing_markov")], scenarios=2)
+            runs.append(api.new_run(study))
+            url = f"/v1/studies/{study['id']}"
+            urls += [url, *(f"{url}/tables/{table['name']}.csv" for table in study["tables"])]
+        for run in runs:
+            ends = "", "/parts", "/paths.csv", "/summary.json"
+            urls += [f"/v1/runs/{run['id']}{end}" for end in ends]
         answers = {url: api.get(url).text for url in urls}
     with Service(home, workers=0) as service:
         service.api.headers["Authorization"] = f"Bearer {key}"

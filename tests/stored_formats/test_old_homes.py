@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from app.store.frames import FORMAT
@@ -37,9 +38,9 @@ def test_a_home_written_in_an_earlier_format_opens_whole(format, tmp_path):
         runs = [
             run
             for run in api.get("/v1/runs").json()["items"]
-            if run["id"] != expected["queued"]["id"]
+            if run["id"] != expected["queued"]["id"] and not run["study"]
         ]
         assert len(runs) >= 2
         for run in runs:
             again = api.complete("run", **run["request"])
-            assert (api.matrix(again) == api.matrix(run)).all()
+            pd.testing.assert_frame_equal(api.paths(again), api.paths(run), check_exact=True)

@@ -7,6 +7,8 @@ from pathlib import Path
 import httpx
 import pandas as pd
 
+from app.store.tables import plural
+
 WAIT = {"Prefer": "wait=60"}
 
 
@@ -29,13 +31,13 @@ class Api(httpx.Client):
         return response.json()
 
     def submit(self, kind, **body):
-        response = self.post(f"/v1/{kind}s", json=body)
+        response = self.post(f"/v1/{plural(kind)}", json=body)
         assert response.status_code == 202, response.text
         return response.json()
 
     def ended(self, job):
         for _ in range(10):
-            job = self.get(f"/v1/{job['kind']}s/{job['id']}", headers=WAIT).json()
+            job = self.get(f"/v1/{plural(job['kind'])}/{job['id']}", headers=WAIT).json()
             if job["status"] not in ("queued", "running"):
                 return job
         raise AssertionError(f"the job never ended: {job}")
@@ -50,6 +52,17 @@ class Api(httpx.Client):
 
     def run(self, calibration, **body):
         return self.complete("run", **run_body(calibration, **body))
+
+    def study(self, study, run, **body):
+        return self.complete("study", study=study, run=run["id"], **body)
+
+    def table(self, study, name):
+        response = self.get(f"/v1/studies/{study['id']}/tables/{name}.parquet")
+        assert response.status_code == 200, response.text
+        return pd.read_parquet(io.BytesIO(response.content))
+
+    def new_run(self, study):
+        return self.get(f"/v1/runs/{study['result']['run']}").json()
 
     def paths(self, run, **query):
         response = self.get(f"/v1/runs/{run['id']}/paths.parquet", params=query)

@@ -36,6 +36,14 @@ class Fitted:
         self.parameters, self.diagnostics = self.fit.parameters, self.fit.diagnostics
         self.calibration = Calibration(self.parameters, history, self.fit.pools)
 
+    @classmethod
+    def posted(cls, model, step_minutes=60, timezone=CHICAGO, **parameters):
+        self = cls.__new__(cls)
+        self.model, self.parameters = model, model.parameters_type(**parameters)
+        nothing = Frame(grid_of("2020-01-01", "2020-01-02", step_minutes, timezone), {})
+        self.calibration = Calibration(self.parameters, nothing, {})
+        return self
+
     def scenario(self, horizon, inputs=None, outputs=None, seed=1, **options):
         return Scenario(
             horizon,

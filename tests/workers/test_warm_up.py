@@ -8,7 +8,7 @@ import workers
 from numba.core.dispatcher import Dispatcher
 from app.store.parquet.chunks import PathsEncoder
 from models.registry import MODELS
-from models.synthetic import synthetic_market
+from models.synthetic import synthetic_market, with_other_prices
 from tests.support.modelling import Fitted, grid_of
 from workers.warm_up import warm_up
 
@@ -20,12 +20,13 @@ def compiled():
 warm_up()
 before = compiled()
 assert len(before) > 10
-market = synthetic_market(step_minutes=60)
+market = with_other_prices(synthetic_market(step_minutes=60))
 horizon = grid_of("2025-06-01", "2025-07-01", 60)
 for model in MODELS.values():
     fitted = Fitted(model, market, price_cap=900)
     outputs = model.outputs_for(fitted.parameters)[0]
-    for inputs in (None, market.only(model.columns.drivers), market.only(model.columns.needs)):
+    columns = model.columns_of(fitted.parameters)
+    for inputs in (None, market.only(columns.drivers), market.only(columns.needs)):
         paths = fitted.simulate(horizon, inputs=inputs, outputs=outputs, recent=market)
         PathsEncoder(horizon.starts).encode(range(4), paths.values())
 assert compiled() == before, compiled() - before

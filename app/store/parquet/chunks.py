@@ -42,17 +42,25 @@ class Chunk:
 
 
 class PathsEncoder:
-    """Row groups of `path`, `timestamp` and outputs, all over the same steps."""
+    """Row groups of `path`, `timestamp` and outputs, all over the same steps.
 
-    def __init__(self, starts: Ints) -> None:
-        self._starts = starts
+    Each array of `per_path` is indexed by path number, and becomes a column after the outputs.
+    """
+
+    def __init__(self, starts: Ints, per_path: Iterable[NDArray[Any]] = ()) -> None:
+        self._starts, self._per_path = starts, list(per_path)
         self._timestamps: dict[int, Chunk] = {}
 
     def encode(self, paths: range, outputs: Iterable[Floats32]) -> list[Chunk]:
+        steps = len(self._starts)
         if len(paths) not in self._timestamps:
             self._timestamps[len(paths)] = _timestamp_chunk(self._starts, len(paths))
-        values = map(_value_chunk, outputs)
-        return [_path_chunk(paths, len(self._starts)), self._timestamps[len(paths)], *values]
+        return [
+            _per_path_chunk(np.arange(paths.start, paths.stop, dtype=np.int32), steps),
+            self._timestamps[len(paths)],
+            *map(_value_chunk, outputs),
+            *(_per_path_chunk(each[paths.start : paths.stop], steps) for each in self._per_path),
+        ]
 
 
 def stored_chunk(file: pa.NativeFile, column: pq.ColumnChunkMetaData) -> Chunk:
@@ -101,14 +109,14 @@ def _timestamp_chunk(starts: Ints, path_count: int) -> Chunk:
     )
 
 
-def _path_chunk(paths: range, steps: int) -> Chunk:
+def _per_path_chunk(values: NDArray[Any], steps: int) -> Chunk:
     """One run of equal dictionary indices per path."""
-    width = max(1, (len(paths) - 1).bit_length())
-    run = thrift.varint(steps << 1)
-    runs = b"".join(run + index.to_bytes(-(-width // 8), "little") for index in range(len(paths)))
-    rows = len(paths) * steps
-    numbers = np.arange(paths.start, paths.stop, dtype=np.int32)
-    return _dictionary_chunk(numbers, _data_page(rows, [bytes([width]), runs]), rows)
+    distinct, indices = np.unique(values, return_inverse=True)
+    width = max(1, (len(distinct) - 1).bit_length())
+    run, size = thrift.varint(steps << 1), -(-width // 8)
+    runs = b"".join(run + index.to_bytes(size, "little") for index in indices.tolist())
+    rows = len(values) * steps
+    return _dictionary_chunk(distinct, _data_page(rows, [bytes([width]), runs]), rows)
 
 
 def _value_chunk(paths: Floats32) -> Chunk:

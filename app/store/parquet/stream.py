@@ -14,10 +14,11 @@ from app.store.parquet.chunks import Chunk
 from app.store.parquet.thrift import Long, Struct
 
 _MAGIC = b"PAR1"
-_INT32, _INT64, _FLOAT = 1, 2, 4
+_INT32, _INT64, _FLOAT, _DOUBLE = 1, 2, 4, 5
 _REQUIRED, _OPTIONAL = 0, 1
 _TIMESTAMP_MICROS = 10
-_PLAIN_FORMATS = {_INT32: "<i", _INT64: "<q", _FLOAT: "<f"}
+_PLAIN_FORMATS = {_INT32: "<i", _INT64: "<q", _FLOAT: "<f", _DOUBLE: "<d"}
+_NOT_OUTPUTS = {"path": _INT32, "timestamp": _INT64, "probability": _DOUBLE, "source_path": _INT32}
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ class _Column:
 
 
 def parquet_stream(
-    outputs: Sequence[str], row_groups: Iterable[Sequence[Chunk]], metadata: Mapping[str, str]
+    names: Sequence[str], row_groups: Iterable[Sequence[Chunk]], metadata: Mapping[str, str]
 ) -> Iterator[Bytes]:
-    columns = [_Column("path", _INT32), _Column("timestamp", _INT64)]
-    columns += [_Column(name, _FLOAT) for name in outputs]
+    """`names` are the columns after `path` and `timestamp`."""
+    columns = [_Column(n, _NOT_OUTPUTS.get(n, _FLOAT)) for n in ("path", "timestamp", *names)]
     yield _MAGIC
     offset, rows = len(_MAGIC), 0
     groups: list[Struct] = []

@@ -9,10 +9,10 @@ from models.errors import TooLittleHistoryError
 from models.numerics import clock
 from models.numerics.days import DayTable, days_out_of_season, whole_days
 from models.numerics.frame import Frame
+from models.numerics.prices import is_power_price
 from models.numerics.streams import Streams
 
 _LEAST_DAYS = 28
-_FUELS = ("gas", "coal", "oil", "fuel", "carbon", "co2")
 
 
 class BlockBootstrap(Model[BlockOptions, BlockParameters, BlockRunOptions, None]):
@@ -109,9 +109,3 @@ class BlockBootstrap(Model[BlockOptions, BlockParameters, BlockRunOptions, None]
             keys = streams.keys("block", paths)
             rows = draw_days(keys, horizon.days[0], choices, counts, whole, parameters.block_days)
             yield {name: future.lay(table, rows) for name, table in tables.items()}
-
-
-def is_power_price(name: str) -> bool:
-    """The floor and the cap are the power market's: they leave loads and fuels alone."""
-    words = set(name.lower().split("_"))
-    return bool(words & {"price", "lmp", "lbmp", "spp", "rrp"}) and not words.intersection(_FUELS)

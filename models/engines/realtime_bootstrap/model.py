@@ -46,13 +46,16 @@ class RealtimeBootstrap(
         "error_groups",
         "limits",
     )
-    memory_days = 7
+    labels = ("spike",)
     options_type = RealtimeOptions
     parameters_type = RealtimeParameters
     run_options_type = RealtimeRunOptions
 
     def outputs_for(self, parameters: RealtimeParameters) -> tuple[list[str], list[str]]:
         return ["rt_price", "da_price", *columns_of(parameters.drivers), "spike"], ["rt_price"]
+
+    def memory_days(self, calibration: Calibration[RealtimeParameters]) -> int:
+        return 7
 
     def check_history(self, history: Frame, options: RealtimeOptions) -> None:
         check_history(history, options)

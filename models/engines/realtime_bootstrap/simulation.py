@@ -15,7 +15,7 @@ from models.engines.realtime_bootstrap.parameters import RealtimeParameters
 from models.engines.realtime_bootstrap.spike_kernel import scale_spikes, simulate_spikes
 from models.engines.realtime_bootstrap.state import RealtimeState
 from models.numerics.arrays import Floats32, as_float32
-from models.numerics.prices import settle
+from models.numerics.prices import CENT, settle
 from models.numerics.streams import Streams
 
 
@@ -79,7 +79,7 @@ def simulate_batches(
             scaling_of(limits),
             prices,
         )
-        settle(prices, floor, cap)
+        settle(prices, CENT, floor, cap)
         if "da_price" in scenario.outputs and not simulator.plan.is_given("da_price"):
             made["da_price"] = da_price.clip(floor, cap)
         for name in set(scenario.outputs) - set(made):

@@ -99,7 +99,7 @@ def _noise_paths(
     shocks, values = np.zeros(size + lead + steps), np.zeros(size + lead + steps)
     luck, state = np.empty(len(spread)), mean.copy()
     for path in range(len(keys)):
-        draw(start_keys[path], 0, normal, pool[:0], 1.0, luck)
+        draw(start_keys[path], first_tick, normal, pool[:0], 1.0, luck)
         for row in range(len(spread)):
             total = mean[row]
             for column in range(row + 1):

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from models.errors import InputError
 from models.numerics import clock
-from models.numerics.peak import CONVENTIONS, PeakHours, default_peak, nerc_holidays
+from models.numerics.holidays import nerc_holidays
+from models.numerics.peak import CONVENTIONS, PeakHours, default_peak
 from models.numerics.period_means import PeriodMeans, across_paths
 from tests.support.modelling import CHICAGO, grid_of
 

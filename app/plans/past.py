@@ -1,0 +1,109 @@
+"""What is known just before a run's start, and the state that the model makes of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from app.plans.requests import RunHistory
+from app.plans.series import Datasets, refuse_unknown_names
+from app.store.store import Store
+from models.contract import AnyModel, Calibration
+from models.errors import MissingColumnError
+from models.numerics import clock
+from models.numerics.frame import Frame, aligned
+from models.numerics.grid import Grid
+
+
+@dataclass(frozen=True)
+class Starting:
+    origin: str = "long_run"
+    state: Any = None
+    last_observation: int | None = None  # the start of its step
+
+
+@dataclass(frozen=True)
+class _Source:
+    origin: str
+    recent: Frame
+    unobserved_steps: int
+
+
+class RecentPast:
+    def __init__(
+        self,
+        model: AnyModel,
+        calibration: Calibration[Any],
+        horizon: Grid,
+        inputs: Datasets,
+        history: RunHistory | None,
+        store: Store,
+    ) -> None:
+        self._model, self._calibration, self._horizon = model, calibration, horizon
+        self._columns, self._inputs = model.columns_of(calibration.parameters), inputs
+        self.memory_days = model.memory_days(calibration)
+        self._history = (
+            None if history is None else self._checked(Datasets(store, history.datasets))
+        )
+
+    def starting(self) -> Starting:
+        for source in self._sources:
+            if (state := self._model.condition(self._calibration, source.recent)) is not None:
+                last = int(source.recent.grid.starts[-1 - source.unobserved_steps])
+                return Starting(source.origin, state, last)
+        return Starting()
+
+    def unobserved_steps(self) -> int:
+        return self._sources[0].unobserved_steps if self._sources else 0
+
+    def can_use(self, datasets: Datasets) -> bool:
+        """Whether the starting state may come from these input datasets."""
+        has_series = set(self._columns.modelled) <= set(datasets.names)
+        return bool(self.memory_days) and self._history is None and has_series
+
+    def _checked(self, history: Datasets) -> Datasets:
+        columns = self._columns
+        if self.memory_days:
+            refuse_unknown_names(history.offers, columns.modelled + columns.drivers)
+        if lacking := [n for n in columns.modelled + columns.needs if n not in history.names]:
+            raise MissingColumnError(
+                f"`history` must supply {' and '.join(lacking)}, but has only "
+                f"{', '.join(history.names)}."
+            )
+        return history
+
+    @cached_property
+    def _sources(self) -> list[_Source]:
+        """Those with an observation, the latest first. `history` shuts out the others."""
+        if not self.memory_days:
+            return []
+        columns = self._columns
+        names = columns.modelled + columns.drivers
+        if self._history is not None:
+            offered = {"history": self._history.frames(names, in_mw=columns.drivers)}
+        else:
+            offered = {"calibration": [self._calibration.history]}
+            if self.can_use(self._inputs):
+                offered = {"inputs": self._inputs.frames(names, in_mw=columns.drivers)} | offered
+        sources = []
+        for origin, frames in offered.items():
+            recent = self._recent(frames)
+            series = recent.only(columns.modelled).columns.values()
+            if series and len(seen := np.flatnonzero(~np.isnan(list(series)).all(axis=0))):
+                sources.append(_Source(origin, recent, recent.grid.size - 1 - int(seen[-1])))
+        return sorted(sources, key=lambda source: source.unobserved_steps)
+
+    def _recent(self, frames: list[Frame]) -> Frame:
+        horizon = self._horizon
+        first = horizon.start - self.memory_days * clock.DAY
+        window = Grid.between(
+            first, horizon.start, step_minutes=horizon.step_minutes, timezone=horizon.timezone
+        )
+        past = []
+        for frame in frames:
+            # An interval that ends after the start knows something of the future.
+            ended = int(frame.grid.edges[1:].searchsorted(horizon.start, side="right"))
+            if ended:
+                past.append(frame.part(slice(0, ended)))
+        return aligned(past, window)

@@ -1,0 +1,1 @@
+"""Up and down balancing prices, after Olsson and Söder (2008)."""

@@ -1,0 +1,1 @@
+"""Any one series as a regression with seasonal ARIMA noise."""

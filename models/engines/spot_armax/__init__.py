@@ -1,0 +1,1 @@
+"""Day-ahead price forecasts from load, after Bangaru (1997)."""

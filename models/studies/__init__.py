@@ -1,0 +1,1 @@
+"""Studies: what is worked out from runs."""

@@ -1,0 +1,20 @@
+"""Every study that the service offers."""
+
+from models.errors import UnknownStudyError
+from models.studies.contract import AnyStudy
+from models.studies.scenarios.reduction import Reduction
+from models.studies.scenarios.tree import Tree
+
+_ALL: list[AnyStudy] = [
+    Reduction(),
+    Tree(),
+]
+STUDIES = {study.name: study for study in _ALL}
+
+
+def study_named(name: str) -> AnyStudy:
+    if name not in STUDIES:
+        raise UnknownStudyError(
+            f"There is no study {name[:64]!r}. Choose from {', '.join(STUDIES)}."
+        )
+    return STUDIES[name]

@@ -1,0 +1,1 @@
+"""Few weighted scenarios in place of many paths: `reduction` and `tree`."""
