@@ -98,17 +98,26 @@ def next_day_errors(api, case=NEW_ENGLAND_2017, every=1, **options):
     def forecast(day):
         start, end, year_before = (at.isoformat() for at in (*day, day[0] - pd.DateOffset(years=1)))
         fit = api.calibrate(dataset, "spot_armax", start=year_before, end=start, options=options)
-        run = api.run(fit, start=start, end=end, paths=1, inputs=load, outputs=["expected_price"])
-        return api.paths(run).set_index("timestamp")["expected_price"]
+        run = api.run(
+            fit, start=start, end=end, paths=200, inputs=load, outputs=["price", "price_forecast"]
+        )
+        by_step = api.paths(run).groupby("timestamp")
+        low, high = (by_step["price"].quantile(level) for level in (0.1, 0.9))
+        return (
+            by_step[run["outputs"]].mean().assign(low=low, high=high, warned=bool(fit["warnings"]))
+        )
 
     with ThreadPoolExecutor(3) as pool:
         forecasts = pd.concat(pool.map(forecast, list(pairwise(midnights))[::every]))
     prices = Case(case.file, case.timezone, "1900-01-01", case.end).history()["da_price"]
-    errors, naive = (forecasts - prices).dropna(), prices.diff(24)[forecasts.index]
+    prices, naive = prices[forecasts.index].dropna(), prices.diff(24)[forecasts.index]
+    made = forecasts.loc[prices.index]
     return {
-        "mean absolute error": errors.abs().mean(),
+        "mean absolute error": (made["price_forecast"] - prices).abs().mean(),
+        "that of the paths' mean": (made["price"] - prices).abs().mean(),
         "that of the price 24 hours before": naive.abs().mean(),
-        "within 2, %": 100 * (errors.abs() <= 2).mean(),
+        "inside the 10-90% band, %": 100 * prices.between(made["low"], made["high"]).mean(),
+        "fits with a warning, %": 100 * made["warned"].mean(),
     }
 
 
@@ -120,8 +129,8 @@ def report(api):
     print_table("balancing_markov: DK2, 2019-2021", {"history": balancing_history(), **replays})
     print_table("20 scenarios of DK2's premiums", reduction_figures(api))
     columns = {
-        f"{hours} h, {outliers}": next_day_errors(api, window_hours=hours, outliers=outliers)
-        for hours in (336, 168)
+        f"{method}, {outliers}": next_day_errors(api, method=method, outliers=outliers)
+        for method in ("refined", "paper")
         for outliers in ("one_stage", "two_stage")
     }
     print_table("spot_armax: New England 2017, day-ahead", columns)

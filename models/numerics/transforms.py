@@ -16,9 +16,6 @@ TransformKind = Literal["none", "log", "asinh", "normal_scores"]
 _LAST_SCORE, _KNOTS = 4.0, 81
 # Beyond history's extremes the quantiles go on at the slope of this much score before them.
 _TAIL_SCORES = 1.0
-# Standard deviations on a log scale. At the first, a mean is seven times the median and rests on
-# a few paths. At the second, one path in a thousand is five million times the median.
-_DOUBTFUL_SPREAD, _EXPLOSIVE_SPREAD = 2.0, 5.0
 _Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 
 
@@ -90,25 +87,6 @@ class Transform(Strict):
     @property
     def is_exponential(self) -> bool:
         return self.kind in ("log", "asinh")
-
-    def review_spread(self, name: str, spreads: Floats, lead: int = 0) -> list[str]:
-        """Refuse a horizon over which the way back explodes. `spreads` are the transformed
-        series' standard deviations, from `lead` steps before the horizon to its end."""
-        if not self.is_exponential or spreads[-1] <= _DOUBTFUL_SPREAD:
-            return []
-        reached = (
-            f"On its {self.kind} scale, {name} reaches a standard deviation of {spreads[-1]:.3g} "
-            "by the end of the run"
-        )
-        if spreads[-1] <= _EXPLOSIVE_SPREAD:
-            return [f"{reached}, so a few extreme paths decide its mean there."]
-        carried = max(0, int(np.searchsorted(spreads, _EXPLOSIVE_SPREAD)) - lead)
-        since = f", counted from the last observation {lead:,} steps before `start`" * bool(lead)
-        raise InputError(
-            f"{reached}{since}. Beyond {_EXPLOSIVE_SPREAD:g} it explodes, and this calibration "
-            f"stays within that for {carried:,} steps of the run. Shorten the run, or use a "
-            "stationary model: one without differences."
-        )
 
 
 def check_log(name: str, values: Floats, shift: float) -> None:

@@ -18,10 +18,10 @@ from models.engines.balancing_markov.options import (
 )
 from models.errors import InputError
 from models.numerics.arma.filtering import long_run_start, start_after
+from models.numerics.arma.horizons import review_noise
 from models.numerics.arma.paths import NoisePaths, Start
 from models.numerics.arma.process import is_differenced
 from models.numerics.arma.shocks import symmetric_shocks
-from models.numerics.arma.theory import forecast_variance
 from models.numerics.arrays import AnyFloats, Floats, Floats32, as_float32, for_each_path
 from models.numerics.frame import Frame
 from models.numerics.prices import CENT, settle
@@ -111,8 +111,7 @@ class BalancingMarkov(
         floor, cap = price_bounds(parameters, scenario.options)
         for side in SIDES:
             premium, name = parameters.premium(side), f"the {side} premium"
-            variances = forecast_variance(premium.lags, scenario.horizon.size)
-            warnings += premium.transform.review_spread(name, premium.sigma * np.sqrt(variances))
+            warnings += review_noise(name, premium, premium.transform, scenario.horizon.size)
             if is_differenced(premium.factors):
                 warnings.append(f"With differences, {name} starts from its mean, as in the paper.")
             if premium.cap is not None and premium.cap <= floor:

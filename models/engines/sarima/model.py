@@ -8,6 +8,7 @@ from models.engines.sarima.calibration import choose, fit
 from models.engines.sarima.options import SarimaOptions, SarimaParameters, SarimaRunOptions
 from models.errors import InputError, MissingColumnError
 from models.numerics.arma.filtering import long_run_start, start_after
+from models.numerics.arma.horizons import review_noise, review_shocks
 from models.numerics.arma.paths import NoisePaths, Start
 from models.numerics.arma.process import is_differenced
 from models.numerics.arma.theory import forecast_variance
@@ -93,21 +94,17 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
         parameters, lead = calibration.parameters, scenario.unobserved_steps
         name, transform = parameters.column, parameters.transform
         cap = price_bounds(parameters, scenario.options)[1]
-        steps = lead + scenario.horizon.size
-        spreads = parameters.sigma * np.sqrt(forecast_variance(parameters.lags, steps))
-        warnings = transform.review_spread(name, spreads, lead)
+        warnings = review_noise(name, parameters, transform, scenario.horizon.size, lead)
+        warnings += review_shocks(name, parameters, transform, cap)
         if is_differenced(parameters.factors) and name in calibration.history:
-            times = spreads[-1] / np.nanstd(transform.forward(calibration.history[name]))
+            variance = forecast_variance(parameters.lags, lead + scenario.horizon.size)[-1]
+            past = transform.forward(calibration.history[name])
+            times = parameters.sigma * np.sqrt(variance) / np.nanstd(past)
             if times > _WIDER_THAN_HISTORY:
                 warnings.append(
                     f"With differences, {name} has no level to return to: by the end of the run "
                     f"its paths spread {times:,.0f} times as widely as all of history."
                 )
-        if transform.is_exponential and parameters.shocks == "student_t" and np.isinf(cap):
-            warnings.append(
-                f"With Student-t shocks on a {transform.kind} scale, {name} has no finite mean, "
-                "and a rare path will be absurd. Set price_cap."
-            )
         return NeededDrivers(list(parameters.regressors), calibration, scenario).review(warnings)
 
     def simulate(

@@ -10,6 +10,7 @@ from models.engines.spot_armax.options import ArmaxOptions, ArmaxParameters, Arm
 from models.engines.spot_armax.terms import DAY_TERMS, hour_before, noise_of, steps_in_an_hour
 from models.numerics import clock
 from models.numerics.arma.filtering import long_run_start, start_after
+from models.numerics.arma.horizons import review_noise, review_shocks
 from models.numerics.arma.paths import NoisePaths, Start
 from models.numerics.arrays import Floats, as_float32, for_each_path
 from models.numerics.calendar_terms import CalendarTerms
@@ -34,7 +35,8 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
                    + b4 outlier + u(t)
         (1 - a1 B)(1 - a24 B^24) u(t) = (1 + m1 B)(1 + m12 B^12) e(t)
 
-    Over the horizon no step is an outlier.
+    Over the horizon no step is an outlier. The refined method has asinh(price / scale) on the
+    left, and a further MA factor (1 + m24 B^24).
     """
 
     name = "spot_armax"
@@ -43,13 +45,13 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
         "(1997). Refit it daily."
     )
     columns = Columns(modelled=("price",), needs=("load",))
-    outputs = ("price", "expected_price", "load")
+    outputs = ("price", "price_forecast", "load")
     options_type = ArmaxOptions
     parameters_type = ArmaxParameters
     run_options_type = ArmaxRunOptions
 
     def memory_days(self, calibration: Calibration[ArmaxParameters]) -> int:
-        return 28
+        return 42
 
     def check_parameters(self, parameters: ArmaxParameters, *, has_history: bool) -> None:
         parameters.check_pool(has_history=has_history)
@@ -73,8 +75,10 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
     def review(
         self, calibration: Calibration[ArmaxParameters], scenario: Scenario[ArmaxRunOptions]
     ) -> Review:
-        horizon, history, warnings = scenario.horizon, calibration.history, []
-        price_bounds(calibration.parameters, scenario.options)
+        parameters, horizon, history = calibration.parameters, scenario.horizon, calibration.history
+        cap = price_bounds(parameters, scenario.options)[1]
+        warnings = review_noise("price", parameters, parameters.transform, horizon.size)
+        warnings += review_shocks("price", parameters, parameters.transform, cap)
         drivers = NeededDrivers(["load"], calibration, scenario)
         if horizon.end - horizon.start > _TRUSTED_DAYS * clock.DAY + 3600:
             warnings.append(
@@ -114,9 +118,10 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
             level = parameters.intercept + by_day + slopes.load * load
             level += slopes.load_hour_before * hour_before(load, state.last_hour_load)
             prices = {"price": noise.around(level, paths)}
-            if "expected_price" in scenario.outputs:
-                prices["expected_price"] = as_float32(level + noise.expected())
+            if "price_forecast" in scenario.outputs:
+                prices["price_forecast"] = as_float32(level + noise.expected())
             for values in prices.values():
+                parameters.transform.invert(values)
                 settle(values, CENT, *price_bounds(parameters, scenario.options))
             made = prices | {"load": load}
             yield {name: for_each_path(made[name], paths) for name in scenario.outputs}

@@ -7,17 +7,22 @@ from models.contract import Parameters, PriceLimits, Strict
 from models.numerics.arma.process import Arma
 from models.numerics.arma.shocks import ShockKind, ShockLaw
 from models.numerics.holidays import HOLIDAYS_ARE, Holidays
+from models.numerics.transforms import Transform
 
 _Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
 class ArmaxOptions(PriceLimits):
+    method: Literal["refined", "paper"] = Field(
+        default="refined",
+        description="`refined` works on asinh prices, and has an MA term at one day as well.",
+    )
     window_hours: int | None = Field(
         default=None,
         ge=48,
         le=1_000_000,
-        description="The last so many hours of history are fitted. By default two weeks, and at "
-        "least 168 steps. The paper has 168.",
+        description="The last so many hours of history are fitted. By default six weeks, or 168 "
+        "with the paper's method; and at least 168 steps.",
     )
     outliers: Literal["one_stage", "two_stage", "none"] = Field(
         default="one_stage",
@@ -27,13 +32,15 @@ class ArmaxOptions(PriceLimits):
     outlier_sigmas: float = Field(default=3, ge=1, le=100, description="For either treatment.")
     outlier_threshold: _Number | None = Field(
         default=None,
-        description="For `one_stage`. By default the whole history's mean plus `outlier_sigmas` "
-        "standard deviations.",
+        description="For `one_stage`. By default the mean plus `outlier_sigmas` standard "
+        "deviations, of the whole history or of the window, whichever is higher.",
     )
     holidays: Holidays | None = Field(
         default=None, description=f"{HOLIDAYS_ARE} By default, those of the clock's peak hours."
     )
-    shocks: ShockKind = "bootstrap"
+    shocks: ShockKind | None = Field(
+        default=None, description="By default `bootstrap`, or `gaussian` with the paper's method."
+    )
 
     @model_validator(mode="after")
     def _threshold_is_for_one_stage(self) -> Self:
@@ -59,6 +66,7 @@ class Marked(Strict):
 
 
 class ArmaxParameters(Arma, ShockLaw, Parameters):
+    transform: Transform = Transform()
     intercept: _Number
     coefficients: Coefficients
     holidays: Holidays = []

@@ -37,7 +37,7 @@ def terms_of(history: Frame, holidays: Holidays) -> dict[str, Floats]:
 def noise_of(parameters: ArmaxParameters, recent: Frame) -> Floats:
     """What the regression leaves of recent prices, with outliers treated as in the fit."""
     slopes = parameters.coefficients.model_dump()
-    noise = recent["price"] - parameters.intercept
+    noise = parameters.transform.forward(recent["price"]) - parameters.intercept
     for name, values in terms_of(recent, parameters.holidays).items():
         noise -= slopes[name] * values
     return noise - parameters.coefficients.outlier * _is_outlier(parameters, recent, noise)
@@ -49,7 +49,10 @@ def _is_outlier(parameters: ArmaxParameters, recent: Frame, noise: Floats) -> Fl
     if (marked := parameters.marked) is None:
         return np.zeros(len(noise), dtype=np.bool_)
     starts = recent.grid.starts
-    residuals = conditional_filter(parameters.lags, noise[:, None], 0).errors[:, 0]
-    is_new = (starts >= marked.end.timestamp()) & (np.abs(residuals) > marked.limit)
-    is_outlier: Flags = is_new | np.isin(starts, instants(marked.times))
+    is_outlier = np.isin(starts, instants(marked.times))
+    cleaned = noise - parameters.coefficients.outlier * is_outlier
+    residuals = conditional_filter(parameters.lags, cleaned[:, None], 0).errors[:, 0]
+    # A spike also spoils the residuals after it, but those have the other sign.
+    is_large = residuals * np.sign(parameters.coefficients.outlier) > marked.limit
+    is_outlier |= is_large & (starts >= marked.end.timestamp())
     return is_outlier

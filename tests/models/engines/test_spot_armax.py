@@ -13,6 +13,10 @@ GRID = grid_of("2025-01-01", "2025-12-03", 60)
 TRUE = {"load": 0.003, "load_hour_before": -0.001, "rest_day": -4, "shoulder_day": 1.5}
 
 
+def by_paper(history, **options):
+    return Fitted(MODEL, history, method="paper", **options)
+
+
 def polynomials(ar1, ma1, ma12, ar24):
     return np.convolve([1, ma1], [1, *[0] * 11, ma12]), np.convolve(
         [1, -ar1], [1, *[0] * 23, -ar24]
@@ -48,12 +52,12 @@ def noise_coefficients(parameters):
 
 def forecast(fitted, market, recent):
     future = market.part(slice(GRID.size - 48, GRID.size))
-    outputs, inputs = ["price", "expected_price"], future.only(["load"])
+    outputs, inputs = ["price", "price_forecast"], future.only(["load"])
     return fitted.simulate(future.grid, 4000, recent=recent, inputs=inputs, outputs=outputs)
 
 
 def test_known_parameters_are_recovered_and_the_forecast_continues_the_series(market):
-    fitted = Fitted(MODEL, past(market), window_hours=9000, outliers="none", holidays=[])
+    fitted = by_paper(past(market), window_hours=9000, outliers="none", holidays=[])
     found = fitted.parameters
     np.testing.assert_allclose(noise_coefficients(found), [0.7, 0.2, -0.3, 0.4], atol=0.03)
     assert found.coefficients.model_dump() == pytest.approx(TRUE | {"outlier": 0}, rel=0.15)
@@ -63,17 +67,18 @@ def test_known_parameters_are_recovered_and_the_forecast_continues_the_series(ma
     assert tests["ljung_box"]["p_value"] > 0.01
 
     paths = forecast(fitted, market, past(market))
-    np.testing.assert_allclose(paths["expected_price"][0], market["price"][-48:], atol=0.35)
-    np.testing.assert_allclose(paths["price"].mean(axis=0), paths["expected_price"][0], atol=0.2)
+    np.testing.assert_allclose(paths["price_forecast"][0], market["price"][-48:], atol=0.35)
+    np.testing.assert_allclose(paths["price"].mean(axis=0), paths["price_forecast"][0], atol=0.2)
 
 
 def test_the_papers_window_is_the_conditional_least_squares_minimum(market):
     week = past(market, 168)
-    found = Fitted(MODEL, week, window_hours=168, outliers="none", holidays=[]).parameters
+    found = by_paper(week, outliers="none", holidays=[]).parameters
     prices, terms = week["price"] - week["price"].mean(), design(week) - design(week).mean(axis=0)
 
     def residuals(values):
-        return signal.lfilter(*polynomials(*values[:4])[::-1], prices - terms @ values[4:])
+        ma, ar = polynomials(*values[:4])
+        return signal.lfilter([1], ma, np.convolve(prices - terms @ values[4:], ar, "valid"))
 
     best = optimize.least_squares(residuals, [0.7, 0.2, -0.3, 0.4, *TRUE.values()], x_scale="jac")
     ours = [*noise_coefficients(found), *(getattr(found.coefficients, name) for name in TRUE)]
@@ -87,31 +92,36 @@ def test_each_treatment_keeps_spikes_out_of_the_fit_and_the_forecast(market, tre
     spiked["price"][[100, 300, 500, 671]] += 60
     options = {"holidays": [], "window_hours": 672}
     options["outlier_sigmas"] = 3 if treatment == "one_stage" else 8
-    treated = Fitted(MODEL, spiked, outliers=treatment, **options)
+    treated = by_paper(spiked, outliers=treatment, **options)
     assert treated.diagnostics["outliers"] == 4
     assert treated.parameters.coefficients.outlier == pytest.approx(60, abs=3)
     assert treated.parameters.sigma == pytest.approx(1.5, rel=0.1)
 
     def error(fitted):
-        expected = forecast(fitted, market, spiked)["expected_price"][0]
+        expected = forecast(fitted, market, spiked)["price_forecast"][0]
         return np.abs(expected - market["price"][-48:])[:3].mean()
 
-    assert error(treated) < 2 < 5 < error(Fitted(MODEL, spiked, outliers="none", **options))
+    assert error(treated) < 2 < 5 < error(by_paper(spiked, outliers="none", **options))
 
 
 def test_the_second_stage_also_marks_a_spike_after_its_window(market):
     recent = past(market, 700)
     recent = with_columns(recent, price=recent["price"].copy())
     recent["price"][[100, 300, 699]] += 60
-    fitted = Fitted(
-        MODEL, recent.part(slice(0, 676)), outliers="two_stage", outlier_sigmas=8, window_hours=672
-    )
-    expected = forecast(fitted, market, recent)["expected_price"][0, 0]
-    assert expected == pytest.approx(market["price"][-48], abs=3)
+    window = recent.part(slice(0, 676))
+    fitted = Fitted(MODEL, window, outliers="two_stage", holidays=[])
+    assert fitted.diagnostics["outliers"] == 2
+
+    def error():
+        return abs(forecast(fitted, market, recent)["price_forecast"][0, 0] - market["price"][-48])
+
+    marked = error()
+    fitted.parameters.marked.limit = 1e9
+    assert marked < error() / 5
 
 
 def test_a_long_horizon_and_a_load_in_another_unit_are_warned_of(market):
-    fitted, future = Fitted(MODEL, past(market)), grid_of("2025-12-01", "2025-12-08", 60)
+    fitted, future = by_paper(past(market)), grid_of("2025-12-01", "2025-12-08", 60)
     in_gw = Frame(future, {"load": np.full(future.size, 15.0)})
     long, unit = fitted.review(future, inputs=in_gw).warnings
     assert "next 48 hours" in long and "far outside history" in unit
@@ -120,4 +130,28 @@ def test_a_long_horizon_and_a_load_in_another_unit_are_warned_of(market):
 @pytest.mark.parametrize("name", ["price", "load"])
 def test_a_constant_series_is_refused(market, name):
     with pytest.raises(InputError, match=f"{name} is constant"):
-        Fitted(MODEL, with_columns(market, **{name: np.full(GRID.size, 3.0)}))
+        by_paper(with_columns(market, **{name: np.full(GRID.size, 3.0)}))
+
+
+def test_the_refined_method_follows_prices_that_are_convex_in_load(market):
+    convex = with_columns(market, price=10 * np.sinh(market["price"] / 15))
+    fits = (
+        Fitted(MODEL, past(convex), holidays=[]),
+        by_paper(past(convex), window_hours=1008, holidays=[]),
+    )
+    refined, paper = (
+        forecast(fitted, convex, past(convex))["price_forecast"][0] for fitted in fits
+    )
+    true = convex["price"][-48:]
+    assert np.abs(refined - true).mean() < np.abs(paper - true).mean() / 2
+
+
+def test_a_new_level_of_prices_is_not_taken_for_outliers(market):
+    risen = with_columns(
+        market, price=market["price"] + 100 * (np.arange(GRID.size) > GRID.size - 300)
+    )
+    fitted = by_paper(past(risen))
+    assert fitted.diagnostics["outliers"] == 0
+    assert forecast(fitted, risen, past(risen))["price"].mean() == pytest.approx(
+        risen["price"][-48:].mean(), abs=2
+    )
