@@ -21,8 +21,6 @@ from models.errors import VoltpathError
 from models.numerics import clock
 from models.numerics.streams import stream_label
 
-_STALE_DAYS = 2
-
 
 class StoppedError(Exception):
     """The task is no longer wanted here: its job ended, or this worker is shutting down."""
@@ -70,19 +68,9 @@ def simulate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
             yield paths, values
 
     written = write_part(store.files, lease.job, lease.task.number, horizon, checked())
-    last, warnings = starting.last_observation, []
-    if last is None and work.past.memory_days:
-        warnings.append(
-            "No observation lies just before `start`, so the paths begin from the model's "
-            "long-run state."
-        )
-    elif last is not None and (days := (horizon.start - last) // clock.DAY) > _STALE_DAYS:
-        warnings.append(
-            f"The paths continue from {clock.iso(last)}, {days:,} days before `start`. Give later "
-            "values in `history` if you have them."
-        )
+    last = starting.last_observation
     details = {"starting_state": starting.origin, "last_observation": last and clock.iso(last)}
-    return Outcome(written, details, warnings)
+    return Outcome(written, details, list(starting.warnings))
 
 
 def carry_out(store: Store, lease: Lease, stop: threading.Event) -> Outcome:

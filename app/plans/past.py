@@ -1,5 +1,6 @@
 """What is known just before a run's start, and the state that the model makes of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,12 +16,15 @@ from models.numerics import clock
 from models.numerics.frame import Frame, aligned
 from models.numerics.grid import Grid
 
+_STALE_DAYS = 2
+
 
 @dataclass(frozen=True)
 class Starting:
     origin: str = "long_run"
     state: Any = None
     last_observation: int | None = None  # the start of its step
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class _Source:
     origin: str
     recent: Frame
     unobserved_steps: int
+    lost_values: int  # of the modelled series, after the last step that has its drivers too
 
 
 class RecentPast:
@@ -51,8 +56,26 @@ class RecentPast:
         for source in self._sources:
             if (state := self._model.condition(self._calibration, source.recent)) is not None:
                 last = int(source.recent.grid.starts[-1 - source.unobserved_steps])
-                return Starting(source.origin, state, last)
-        return Starting()
+                return Starting(source.origin, state, last, tuple(self._warnings(source, last)))
+        if not self.memory_days:
+            return Starting()
+        why = "No observation lies just before `start`"
+        if self._sources and not self._sources[0].unobserved_steps:
+            why = f"The values before `start` in the {self._sources[0].origin} are too few to go on"
+        return Starting(warnings=(f"{why}, so the paths begin from the model's long-run state.",))
+
+    def _warnings(self, source: _Source, last: int) -> Iterator[str]:
+        if source.lost_values:
+            yield (
+                f"The last {source.lost_values:,} values of {self._columns.modelled[0]} are not "
+                f"used, because {' or '.join(self._columns.needs)} is missing there. Fill that in, "
+                "if need be with a forecast."
+            )
+        if (days := (self._horizon.start - last) // clock.DAY) > _STALE_DAYS:
+            yield (
+                f"The paths continue from {clock.iso(last)}, {days:,} days before `start`. Give "
+                "later values in `history` if you have them."
+            )
 
     def unobserved_steps(self) -> int:
         return self._sources[0].unobserved_steps if self._sources else 0
@@ -89,9 +112,12 @@ class RecentPast:
         sources = []
         for origin, frames in offered.items():
             recent = self._recent(frames)
-            series = recent.only(columns.modelled).columns.values()
-            if series and len(seen := np.flatnonzero(~np.isnan(list(series)).all(axis=0))):
-                sources.append(_Source(origin, recent, recent.grid.size - 1 - int(seen[-1])))
+            if any(name not in recent for name in columns.modelled + columns.needs):
+                continue
+            seen = np.any([recent.known([name]) for name in columns.modelled], axis=0)
+            if len(usable := np.flatnonzero(seen & recent.known(columns.needs))):
+                after = seen[usable[-1] + 1 :]
+                sources.append(_Source(origin, recent, len(after), int(after.sum())))
         return sorted(sources, key=lambda source: source.unobserved_steps)
 
     def _recent(self, frames: list[Frame]) -> Frame:

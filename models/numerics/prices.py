@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.numerics.arrays import Floats32
+from models.numerics.arrays import Floats, Floats32
 from models.numerics.jit import kernel
 
 CENT = 0.01
@@ -16,6 +16,13 @@ def settle(prices: Floats32, tick: float, floor: float, cap: float) -> None:
     for index in range(len(flat)):
         price = np.rint(flat[index] * per_unit) * tick if tick else flat[index]
         flat[index] = min(max(price, floor), cap)
+
+
+def decimals_for(values: Floats, *, least: int) -> int | None:
+    """Enough to show a thousandth of the series' usual spread."""
+    low, high = np.nanquantile(values, [0.05, 0.95])
+    decimals = max(least, int(np.ceil(3 - np.log10(high - low or np.nanstd(values)))))
+    return decimals if decimals <= 15 else None
 
 
 def is_power_price(name: str) -> bool:

@@ -1,5 +1,6 @@
 """Scales on which a skewed series is closer to normal, and the way back."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -67,8 +68,9 @@ class Transform(Strict):
             return values
         knots = np.array(self.quantiles)
         scores, spacing = np.linspace(-_LAST_SCORE, _LAST_SCORE, len(knots), retstep=True)
-        # A value that fills several knots takes the middle of their scores.
-        found = (np.interp(values, knots, scores) - np.interp(-values, -knots[::-1], scores)) / 2
+        found = np.interp(values, knots, scores)
+        for tied in np.unique(knots[1:][np.diff(knots) == 0]):
+            found[values == tied] = _mean_score(*scores[knots == tied][[0, -1]])
         for end, rise in ((0, knots[1] - knots[0]), (-1, knots[-1] - knots[-2])):
             beyond = values > knots[end] if end else values < knots[end]
             found[beyond] += (values[beyond] - knots[end]) / (rise or np.inf) * spacing
@@ -80,9 +82,11 @@ class Transform(Strict):
             _from_scores(values.reshape(-1), np.array(self.quantiles))
         elif self.kind != "none":
             with np.errstate(over="ignore"):  # the cap takes it, or the run is refused
-                (np.exp if self.kind == "log" else np.sinh)(values, out=values)
-                values *= np.float32(self.scale)
-            values -= np.float32(self.shift)
+                np.exp(values, out=values)
+            if self.kind == "asinh":  # NumPy vectorises exp on more processors than sinh
+                _sinh_from_exp(values.reshape(-1), np.float32(self.scale / 2))
+            if self.shift:
+                values -= np.float32(self.shift)
 
     @property
     def is_exponential(self) -> bool:
@@ -97,6 +101,12 @@ def check_log(name: str, values: Floats, shift: float) -> None:
         )
 
 
+def _mean_score(low: float, high: float) -> float:
+    """Of a standard normal value between the two: the score of a value that fills several knots."""
+    mass = (math.erf(high / 2**0.5) - math.erf(low / 2**0.5)) / 2
+    return (math.exp(-(low**2) / 2) - math.exp(-(high**2) / 2)) / math.sqrt(math.tau) / mass
+
+
 def _quantiles(values: Floats) -> Floats:
     from scipy import special
 
@@ -107,6 +117,12 @@ def _quantiles(values: Floats) -> Floats:
     above = np.maximum(scores - seen[-1], 0) * (ordered[-1] - high)
     knots: Floats = np.interp(scores, seen, ordered) + (below + above) / _TAIL_SCORES
     return np.maximum.accumulate(knots)
+
+
+@kernel
+def _sinh_from_exp(values: Floats32, half_scale: np.float32) -> None:
+    for index in range(len(values)):
+        values[index] = (values[index] - np.float32(1) / values[index]) * half_scale
 
 
 @kernel

@@ -269,3 +269,22 @@ def test_the_manuals_stochastic_program_runs(deployments, history_csv, tmp_path)
     )
     assert done.returncode == 0, done.stderr
     assert "MWh at spot" in done.stdout
+
+
+def test_a_run_says_when_its_past_is_of_less_use_than_it_looks(api, nordic):
+    market = with_other_prices(synthetic_market(end="2025-03-01", step_minutes=60)).only(
+        ["price", "load"]
+    )
+    lagging = api.upload(b"".join(frame_csv(with_gap(market, "load", slice(-14, None)))))
+    run = api.run(api.calibrate(lagging, "spot_armax"), start="2025-03-01", end="2025-03-02")
+    assert run["last_observation"] == "2025-02-28T15:00:00Z"
+    assert any("last 14 values of price are not used" in warning for warning in run["warnings"])
+
+    weekly = api.calibrate(
+        lagging, "sarima", options={"orders": [{"period": 168, "differences": 1}]}
+    )
+    short = api.upload(
+        b"".join(frame_csv(market.part(slice(market.grid.size - 48, market.grid.size))))
+    )
+    run = api.run(weekly, start="2025-03-01", end="2025-03-02", history={"datasets": [short["id"]]})
+    assert "in the history are too few" in run["warnings"][0]

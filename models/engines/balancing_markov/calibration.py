@@ -17,7 +17,8 @@ from models.engines.balancing_markov.options import (
 )
 from models.errors import InputError, TooLittleHistoryError
 from models.numerics.arma.correlations import rounded
-from models.numerics.arma.fitting import ArmaFit, check_method, fit_arma
+from models.numerics.arma.fitting import ArmaFit, Method, check_method, fit_arma
+from models.numerics.arma.moments import matched_lags
 from models.numerics.arma.process import Order, is_differenced
 from models.numerics.arma.regression import Regression, check_fittable
 from models.numerics.arma.theory import autocovariances
@@ -34,6 +35,19 @@ _NOTABLE_SHARE = 0.05
 def _orders(options: PremiumOptions, grid: Grid) -> list[Order]:
     day = grid.steps_per_day
     return options.orders or [Order(ar=1, ma=1), *([Order(period=day, ar=1)] * (day > 1))]
+
+
+def _method(side: Side, premiums: Floats, grid: Grid, options: BalancingOptions) -> Method:
+    """A short history may have too few pairs of premiums for the paper's method."""
+    own = getattr(options, side)
+    if options.method in (None, "moments"):
+        try:
+            matched_lags(f"the {side} premium", premiums, _orders(own, grid), own.matching)
+        except TooLittleHistoryError:
+            if options.method is None:
+                return "least_squares"
+            raise
+    return options.method or "moments"
 
 
 def check_history(history: Frame, options: BalancingOptions) -> None:
@@ -62,7 +76,7 @@ def check_history(history: Frame, options: BalancingOptions) -> None:
                 "up and down are not swapped, and that they are prices and not premiums."
             )
         check_fittable(f"the {side} premium", premiums, _orders(own, grid))
-        check_method(options.method, _orders(own, grid), grid.size)
+        check_method(_method(side, premiums, grid, options), _orders(own, grid), grid.size)
 
 
 def fit(history: Frame, options: BalancingOptions) -> Fit[BalancingParameters]:
@@ -91,6 +105,11 @@ def fit(history: Frame, options: BalancingOptions) -> Fit[BalancingParameters]:
         }
         warnings += found.warnings(f"the {side} premium")
         warnings += _reading_warnings(side, history, observed, tolerance, options)
+    if (both := diagnostics["states"]["both"]["share"]["history"]) > 0.5:
+        warnings.append(
+            f"By their {rule}, both prices are defined in {both:.0%} of steps. If that is not so "
+            "in this market, change options.defined_by or options.tolerance."
+        )
     parameters = BalancingParameters(
         up=premiums["up"],
         down=premiums["down"],
@@ -119,8 +138,10 @@ def _fit_premium(
         if both.sum() >= _LEAST_PREMIUMS and np.ptp(spot_scores[both]) > 0:
             slope = np.corrcoef(values[both], spot_scores[both])[0, 1] * np.sqrt(variance)
             values = values - slope * spot_scores
-    regression = Regression(f"the {side} premium", values)
-    found = fit_arma(regression, orders, options.method, matching=own.matching)
+    regression = Regression(f"the {side} premium", values, variance=variance - slope**2)
+    found = fit_arma(
+        regression, orders, _method(side, premiums, grid, options), matching=own.matching
+    )
     sigma = found.arma.sigma
     if not is_differenced(orders):
         # The chain defines prices at any spot price, whose scores are standard normal. With this

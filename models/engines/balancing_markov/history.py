@@ -14,6 +14,7 @@ PRICES, VOLUMES = ("up_price", "down_price"), ("up_volume", "down_volume")
 UNKNOWN = -1
 
 _BLANK_SHARE = 0.05  # of steps with one price and not the other, from which blank means undefined
+_FILLED_SHARE = 0.2  # of prices at spot, or of volumes at zero, from which idle steps are filled in
 _LONGEST_CALM_DAYS = 14  # a longer stretch of blanks is a gap in the file
 _LEAST_TOLERANCE, _MOST_NOISE = 0.015, 0.01  # a cent and a half; a share of the usual spot price
 
@@ -32,7 +33,12 @@ def usual_rule(history: Frame) -> DefinedBy:
         return "volume"
     has_up, has_down = (history.known([name]) for name in PRICES)
     is_blank = (has_up != has_down).sum() > _BLANK_SHARE * (has_up | has_down).sum()
-    return "presence" if is_blank else "premium"
+    # Where idle steps are filled in with spot, blanks are gaps however many they are.
+    spot, prices = history["spot_price"], np.array([history[name] for name in PRICES])
+    at_spot = (np.abs(prices - spot) <= usual_tolerance(history)).sum() / (
+        has_up.sum() + has_down.sum()
+    )
+    return "presence" if is_blank and at_spot < _FILLED_SHARE else "premium"
 
 
 def usual_tolerance(history: Frame) -> float:
@@ -83,17 +89,20 @@ class Observed:
 
 
 def _is_known(history: Frame, rule: DefinedBy) -> Flags:
-    has_price = history.known(["up_price"]) | history.known(["down_price"])
     if rule == "premium":
         return history.known([*PRICES, "spot_price"])
+    names = VOLUMES if rule == "volume" else PRICES
     if rule == "volume":
-        # Some publishers leave the idle side's volume blank, and some both.
-        has_price = history.known(["up_volume"]) | history.known(["down_volume"])
-        if (history.known(VOLUMES) & (history["up_volume"] * history["down_volume"] == 0)).any():
-            return history.known(VOLUMES)
+        # Some publishers leave an idle volume blank. Where a column has zeros, its blanks are gaps.
+        zeros = {
+            name: (history[name] == 0).sum() / max(history.known([name]).sum(), 1) for name in names
+        }
+        if filled := [name for name in names if zeros[name] >= _FILLED_SHARE]:
+            return history.known(filled)
+    has_value = history.known(names[:1]) | history.known(names[1:])
     # Blanks at either end may be steps that were not yet, or no longer, published.
-    known = has_price.copy()
-    for first, stop in zip(*true_runs(~has_price), strict=True):
+    known = has_value.copy()
+    for first, stop in zip(*true_runs(~has_value), strict=True):
         is_short = stop - first <= _LONGEST_CALM_DAYS * history.grid.steps_per_day
         known[first:stop] = is_short and first > 0 and stop < len(known)
-    return known & (has_price | history.known(["spot_price"]))
+    return known & (has_value | history.known(["spot_price"]))

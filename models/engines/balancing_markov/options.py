@@ -48,7 +48,9 @@ class BalancingOptions(PriceLimits):
     spot_effect: bool = Field(
         default=True, description="Whether premiums move with the spot price. Not in the paper."
     )
-    method: Method = "moments"
+    method: Method | None = Field(
+        default=None, description="By default `moments`, or `least_squares` if pairs are too few."
+    )
     up: PremiumOptions = PremiumOptions()
     down: PremiumOptions = PremiumOptions()
     cut_offs: list[Annotated[int, Field(ge=1, le=_LONGEST_CUT_OFF)]] | None = Field(

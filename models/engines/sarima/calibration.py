@@ -6,8 +6,10 @@ import numpy as np
 
 from models.contract import Fit
 from models.engines.sarima.options import SarimaOptions, SarimaParameters
+from models.engines.sarima.replay import Replay
 from models.errors import InputError, LimitError, TooLittleHistoryError
 from models.numerics.arma.fitting import check_method, fit_arma
+from models.numerics.arma.moments import Matching, matched_lags
 from models.numerics.arma.process import Order, is_differenced
 from models.numerics.arma.regression import Regression, check_fittable
 from models.numerics.arma.search import search_orders
@@ -17,6 +19,7 @@ from models.numerics.calendar_terms import CalendarTerms, TermGroup, term_names
 from models.numerics.frame import Frame
 from models.numerics.grid import DAILY
 from models.numerics.peak import usual_holidays
+from models.numerics.prices import decimals_for
 from models.numerics.transforms import Transform, TransformKind, check_log
 
 _LEAST_DAYS = {"weekday": 14, "season": 360}
@@ -70,6 +73,8 @@ def choose(history: Frame, options: SarimaOptions) -> Choices:
     widest = options.search.widest(orders) if options.search else orders
     check_fittable(column, values, widest, len(terms) + len(drivers.columns))
     check_method(options.method, widest, grid.size)
+    if options.method == "moments":
+        matched_lags(column, values, orders, options.matching or Matching())
     for name, regressor in drivers.columns.items():
         if np.ptp(regressor[~np.isnan(values)]) == 0:
             raise InputError(f"The regressor {name} is constant. Leave it out of the regressors.")
@@ -102,6 +107,7 @@ def fit(history: Frame, options: SarimaOptions) -> Fit[SarimaParameters]:
         transform.forward(chosen.values),
         chosen.regressors,
         CalendarTerms(grid, holidays).columns(chosen.terms),
+        variance=1.0 if transform.kind == "normal_scores" else None,
     )
     if options.search:
         found = search_orders(regression, chosen.orders, options.method, options.search)
@@ -119,7 +125,7 @@ def fit(history: Frame, options: SarimaOptions) -> Fit[SarimaParameters]:
         regressors={name: found.coefficients[name] for name in chosen.regressors},
         shocks=chosen.shocks,
         degrees_of_freedom=fit_degrees_of_freedom(residuals),
-        decimals=_decimals(chosen.values),
+        decimals=decimals_for(chosen.values, least=2),
         price_floor=options.price_floor,
         price_cap=options.price_cap,
     )
@@ -131,12 +137,11 @@ def fit(history: Frame, options: SarimaOptions) -> Fit[SarimaParameters]:
     ]
     if lost := int((np.isnan(chosen.values) & history.known([chosen.column])).sum()):
         warnings.append(f"{lost} values of {chosen.column} are not used: a regressor is missing.")
-    lags = max(2 * grid.steps_per_day, 20)
-    return Fit(parameters, found.diagnostics(lags), warnings, shock_pools(residuals))
-
-
-def _decimals(values: Floats) -> int | None:
-    """Cents, or finer for a series in small units: a thousandth of its usual spread."""
-    low, high = np.nanquantile(values, [0.05, 0.95])
-    decimals = max(2, int(np.ceil(3 - np.log10(high - low or np.nanstd(values)))))
-    return decimals if decimals <= 15 else None
+    diagnostics, pools = found.diagnostics(max(2 * grid.steps_per_day, 20)), shock_pools(residuals)
+    if not is_differenced(parameters.factors):
+        terms = regression.calendar | regression.regressors
+        level = found.intercept + sum(found.coefficients[name] * terms[name] for name in terms)
+        replay = Replay(parameters, pools, level, chosen.values, grid)
+        diagnostics["replay"] = replay.figures()
+        warnings += replay.warnings()
+    return Fit(parameters, diagnostics, warnings, pools)

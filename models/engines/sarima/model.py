@@ -7,10 +7,15 @@ from models.drivers import NeededDrivers
 from models.engines.sarima.calibration import choose, fit
 from models.engines.sarima.options import SarimaOptions, SarimaParameters, SarimaRunOptions
 from models.errors import InputError, MissingColumnError
+from models.numerics import clock
 from models.numerics.arma.filtering import long_run_start, start_after
-from models.numerics.arma.horizons import review_noise, review_shocks
+from models.numerics.arma.horizons import (
+    EXPLOSIVE_SPREAD,
+    review_noise,
+    review_shocks,
+    wider_than_history,
+)
 from models.numerics.arma.paths import NoisePaths, Start
-from models.numerics.arma.process import is_differenced
 from models.numerics.arma.theory import forecast_variance
 from models.numerics.arrays import Floats, as_float32, for_each_path
 from models.numerics.calendar_terms import CalendarTerms
@@ -96,15 +101,13 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
         cap = price_bounds(parameters, scenario.options)[1]
         warnings = review_noise(name, parameters, transform, scenario.horizon.size, lead)
         warnings += review_shocks(name, parameters, transform, cap)
-        if is_differenced(parameters.factors) and name in calibration.history:
-            variance = forecast_variance(parameters.lags, lead + scenario.horizon.size)[-1]
+        if name in calibration.history:
             past = transform.forward(calibration.history[name])
-            times = parameters.sigma * np.sqrt(variance) / np.nanstd(past)
-            if times > _WIDER_THAN_HISTORY:
-                warnings.append(
-                    f"With differences, {name} has no level to return to: by the end of the run "
-                    f"its paths spread {times:,.0f} times as widely as all of history."
-                )
+            warnings += _review_trend(parameters, past, calibration.history.grid, scenario.horizon)
+            if transform.kind != "normal_scores":
+                variance = forecast_variance(parameters.lags, lead + scenario.horizon.size)[-1]
+                times = parameters.sigma * np.sqrt(variance) / np.nanstd(past)
+                warnings += [wider_than_history(name, times)] * bool(times > _WIDER_THAN_HISTORY)
         return NeededDrivers(list(parameters.regressors), calibration, scenario).review(warnings)
 
     def simulate(
@@ -140,3 +143,21 @@ def _level(parameters: SarimaParameters, grid: Grid) -> Floats:
     return parameters.intercept + CalendarTerms(grid, parameters.holidays).total(
         parameters.calendar
     )
+
+
+def _review_trend(
+    parameters: SarimaParameters, past: Floats, history: Grid, horizon: Grid
+) -> list[str]:
+    years = (horizon.end - history.end) / (365.25 * clock.DAY)
+    moved = abs(parameters.calendar.get("trend", 0)) * max(years, 0)
+    times = moved / (np.nanmax(past) - np.nanmin(past))
+    about = (
+        f"By the end of the run, the trend has moved {parameters.column} by {times:,.1f} times the "
+        "range of its history"
+    )
+    if parameters.transform.is_exponential and moved > EXPLOSIVE_SPREAD:
+        raise InputError(
+            f"{about}, and on its {parameters.transform.kind} scale it explodes. Shorten the run, "
+            "or calibrate without `trend`."
+        )
+    return [f"{about}."] * bool(times > 1)

@@ -56,7 +56,14 @@ def window_of(history: Frame, options: ArmaxOptions) -> slice:
             "history, or raise options.window_hours."
         )
     prices = np.where(known, history["price"], np.nan)[window]
-    check_fittable("price", prices, orders_on(grid, options), len(Coefficients.model_fields))
+    try:
+        check_fittable("price", prices, orders_on(grid, options), len(Coefficients.model_fields))
+    except TooLittleHistoryError:
+        raise TooLittleHistoryError(
+            f"A window of {len(prices):,} steps is too short for spot_armax's coefficients, which "
+            "need at least three days and 75 steps. Give more history, or raise "
+            "options.window_hours."
+        ) from None
     if np.nanmax(history["load"][window]) == np.nanmin(history["load"][window]):
         raise InputError("load is constant in the window, so its effect cannot be fitted.")
     return window

@@ -19,7 +19,6 @@ from models.numerics.prices import CENT, settle
 from models.numerics.streams import Streams
 
 _TRUSTED_DAYS = 2
-_LOAD_MARGIN = 0.25  # of history's range
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
     def review(
         self, calibration: Calibration[ArmaxParameters], scenario: Scenario[ArmaxRunOptions]
     ) -> Review:
-        parameters, horizon, history = calibration.parameters, scenario.horizon, calibration.history
+        parameters, horizon = calibration.parameters, scenario.horizon
         cap = price_bounds(parameters, scenario.options)[1]
         warnings = review_noise("price", parameters, parameters.transform, horizon.size)
         warnings += review_shocks("price", parameters, parameters.transform, cap)
@@ -85,14 +84,6 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
                 "spot_armax is made for the next 48 hours. Beyond them its paths keep to the level "
                 "and the load effect of the window that it was fitted on."
             )
-        if "load" in history and "load" in scenario.inputs:
-            low, high = np.nanmin(history["load"]), np.nanmax(history["load"])
-            given, margin = drivers.read("load", range(1)), _LOAD_MARGIN * (high - low)
-            if given.min() < low - margin or given.max() > high + margin:
-                warnings.append(
-                    f"load in `inputs` runs from {given.min():,.0f} to {given.max():,.0f}, far "
-                    f"outside history's {low:,.0f} to {high:,.0f}. Check its unit and its region."
-                )
         return drivers.review(warnings)
 
     def simulate(

@@ -22,6 +22,7 @@ from models.numerics.arma.process import (
     reach,
 )
 from models.numerics.arma.regression import Design, Regression, slopes_of, unexplained
+from models.numerics.arma.theory import autocovariances
 from models.numerics.arrays import Floats
 
 Method = Literal["least_squares", "maximum_likelihood", "moments"]
@@ -128,11 +129,13 @@ def fit_arma(
         filtered = likelihood.filter(best.factors)
         slopes = slopes_of(filtered.errors)
         sigma, details = None, {}
+    if (variance := design.noise_variance(slopes)) is not None:
+        sigma = float(np.sqrt(variance / autocovariances(Lags(best.factors), 1)[0]))
 
     residuals = np.where(np.isnan(filtered.variances), np.nan, unexplained(filtered.errors, slopes))
-    count, variance = int((~np.isnan(residuals)).sum()), np.nanmean(residuals**2)
-    if sigma is None:
-        sigma = float(np.sqrt(variance))
+    count, mean_square = int((~np.isnan(residuals)).sum()), np.nanmean(residuals**2)
+    sigma = sigma or float(np.sqrt(mean_square))
+    if method != "moments":
         errors_of_slopes = sigma * _standard_errors(filtered.errors[:, 1:])
         details["standard_errors"] = {
             "factors": best.standard_errors(orders, count),
@@ -147,7 +150,9 @@ def fit_arma(
         coefficients=coefficients,
         left_out=design.left_out,
         residuals=likelihood.on_all_steps(residuals),
-        log_likelihood=float(-(count * (np.log(2 * np.pi * variance) + 1) + log_determinant) / 2),
+        log_likelihood=float(
+            -(count * (np.log(2 * np.pi * mean_square) + 1) + log_determinant) / 2
+        ),
         converged=best.converged,
         spoilt_share=likelihood.spoilt_share,
         details=details,
@@ -168,7 +173,7 @@ class _Likelihood:
     """Exact where asked for, and wherever gaps need it and it is affordable; else conditional."""
 
     def __init__(self, design: Design, orders: Sequence[Order], method: Method, given: int) -> None:
-        first, last = np.flatnonzero(design.known)[[0, -1]]
+        self._design, (first, last) = design, np.flatnonzero(design.known)[[0, -1]]
         levels = design.series[first : last + 1]
         # A filled level would be wrong for good, and a filled difference only for a while.
         changes = differenced(levels, orders)
@@ -205,7 +210,14 @@ class _Likelihood:
     def scaled_errors(self, factors: Sequence[Factor]) -> Floats:
         """The smaller their sum of squares, the higher the likelihood at its best sigma."""
         filtered = self.filter(factors)
-        errors = unexplained(filtered.errors, slopes_of(filtered.errors))
+        slopes = slopes_of(filtered.errors)
+        errors = unexplained(filtered.errors, slopes)
+        if (variance := self._design.noise_variance(slopes)) is not None:
+            # Sigma will be the one that gives this variance. To second order, this is what that
+            # costs in likelihood.
+            squares, count = errors @ errors, np.count_nonzero(~np.isnan(filtered.variances))
+            implied = squares / count * abs(autocovariances(Lags(factors), 1)[0])
+            errors = np.append(errors, np.sqrt(squares / 2) * np.log(implied / variance))
         return errors * float(np.exp(np.nanmean(np.log(filtered.variances)) / 2))
 
     def on_all_steps(self, values: Floats) -> Floats:

@@ -11,7 +11,7 @@ from models.errors import TooLittleHistoryError
 from models.numerics.arma.correlations import Divisor, autocorrelations, rounded
 from models.numerics.arma.process import LONGEST_LAG, Factor, Lags, Order, describe, differenced
 from models.numerics.arma.theory import autocovariances, partial_autocorrelations
-from models.numerics.arrays import Floats
+from models.numerics.arrays import Floats, Ints
 
 _FIRST_LAGS, _LAGS_AFTER_SEASON = 6, 3
 _LEAST_PAIRS = 10
@@ -47,15 +47,8 @@ class MomentErrors:
     ) -> None:
         changes = differenced(noise, orders)
         self._variance = float(np.nanvar(changes))
-        lags = np.unique(matching.lags or _usual_lags(orders))
-        acf, pairs = autocorrelations(changes, int(lags[-1]) + 1, matching.divisor)
-        self._lags = lags[pairs[lags] >= _LEAST_PAIRS]
-        if len(self._lags) < max(1, sum(order.ar + order.ma for order in orders)):
-            raise TooLittleHistoryError(
-                f"The orders {describe(orders)} need at least one lag to match for each "
-                f"coefficient, but only {len(self._lags)} lags of {name} have {_LEAST_PAIRS} pairs "
-                "of values. Lower the orders, list more lags, or use least_squares."
-            )
+        self._lags = matched_lags(name, noise, orders, matching)
+        acf = autocorrelations(changes, int(self._lags[-1]) + 1, matching.divisor)[0]
         self._sample = np.array([acf, partial_autocorrelations(acf)])[:, self._lags]
         self._weights = np.sqrt([[matching.acf_weight], [matching.pacf_weight]])
 
@@ -66,7 +59,8 @@ class MomentErrors:
 
     def __call__(self, factors: Sequence[Factor]) -> Floats:
         """With many gaps the sample may have no PACF at long lags. Those do not count."""
-        return np.nan_to_num(self._weights * (self._implied(factors) - self._sample)).ravel()
+        misses: Floats = np.nan_to_num(self._weights * (self._implied(factors) - self._sample))
+        return misses.ravel()
 
     def sigma(self, factors: Sequence[Factor]) -> float:
         """The one that gives the process the sample's variance."""
@@ -78,6 +72,20 @@ class MomentErrors:
         for name, sample, implied in pairs:
             matched[name] = {"history": rounded(sample), "model": rounded(implied)}
         return {"matched": matched}
+
+
+def matched_lags(name: str, values: Floats, orders: Sequence[Order], matching: Matching) -> Ints:
+    """Those asked for that have enough pairs. Light enough to run before a job is made."""
+    lags = np.unique(matching.lags or _usual_lags(orders))
+    pairs = autocorrelations(differenced(values, orders), int(lags[-1]) + 1)[1]
+    usable: Ints = lags[pairs[lags] >= _LEAST_PAIRS]
+    if len(usable) < max(1, sum(order.ar + order.ma for order in orders)):
+        raise TooLittleHistoryError(
+            f"The orders {describe(orders)} need at least one lag to match for each coefficient, "
+            f"but only {len(usable)} lags of {name} have {_LEAST_PAIRS} pairs of values. Give more "
+            "history, lower the orders, or set options.method to maximum_likelihood."
+        )
+    return usable
 
 
 def _usual_lags(orders: Sequence[Order]) -> list[int]:

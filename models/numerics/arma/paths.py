@@ -30,7 +30,13 @@ class Start:
             return cls(mean, np.zeros((0, 0)), lead)
         # Most of a seasonal state is tied to the rest, so the matrix is singular.
         jitter = np.eye(len(mean)) * (1e-8 + 1e-11 * largest)
-        return cls(mean, sigma * np.linalg.cholesky(covariance + jitter), lead)
+        try:
+            factor = np.linalg.cholesky(covariance + jitter)
+        except np.linalg.LinAlgError:  # rounding, near a unit root
+            factor = np.linalg.cholesky(
+                covariance + jitter - 2 * np.linalg.eigvalsh(covariance)[0] * np.eye(len(mean))
+            )
+        return cls(mean, sigma * factor, lead)
 
 
 def respond(lags: Lags, shocks: Floats, state: Floats | None = None) -> Floats:

@@ -13,6 +13,7 @@ from models.numerics.arrays import Floats, Ints
 
 LONGEST_LAG = 4500  # the state's covariance takes the square of this
 _MOST_TERMS = 12
+_LEAST_REVERSION = 1e-9  # of the whole AR polynomial at 1
 _Period = Annotated[
     int, Field(ge=1, le=LONGEST_LAG, description="In steps; 1 is the non-seasonal factor.")
 ]
@@ -101,6 +102,11 @@ class Arma(Strict):
                     f"the factor of period {factor.period} is not invertible: ma {factor.ma} has a "
                     "root on or inside the unit circle. The polynomial is 1 + ma1 L + ma2 L^2 ..."
                 )
+        if np.prod([abs(1 - sum(factor.ar)) for factor in self.factors]) < _LEAST_REVERSION:
+            raise ValueError(
+                "the factors together are all but not stationary, beyond what can be computed. "
+                "Write a unit root as `differences`"
+            )
         return self
 
     @property

@@ -29,6 +29,9 @@ class Regression:
     values: Floats
     regressors: dict[str, Floats] = field(default_factory=dict)
     calendar: dict[str, Floats] = field(default_factory=dict)
+    # If given, a stationary fit keeps this variance of the values in the long run. Left to itself,
+    # a fit minds only the next step, and may miss that variance by a factor of two.
+    variance: float | None = None
 
 
 def check_fittable(name: str, values: Floats, orders: Sequence[Order], terms: int = 0) -> None:
@@ -66,6 +69,9 @@ class Design:
         table[~self.known] = np.nan
         self._means = table[self.known].mean(axis=0)
         table -= self._means
+        self._shortfall = None
+        if regression.variance is not None and not is_differenced(orders):
+            self._shortfall = max(regression.variance - float(np.nanvar(table[:, 0])), 0)
 
         changes = differenced(table, orders)
         changes = changes[~np.isnan(changes[:, 0])]
@@ -91,6 +97,12 @@ class Design:
 
     def noise(self, slopes: Floats) -> Floats:
         return unexplained(self.series, slopes)
+
+    def noise_variance(self, slopes: Floats) -> float | None:
+        """What the noise must have in the long run, if anything."""
+        if self._shortfall is None:
+            return None
+        return float(np.nanvar(self.noise(slopes))) + self._shortfall
 
     def coefficients(self, slopes: Floats) -> tuple[float, dict[str, float]]:
         """The intercept, and every term's coefficient, given those of the joint terms."""

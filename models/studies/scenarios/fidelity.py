@@ -13,7 +13,7 @@ from models.studies.scenarios.points import ScenarioRequest, probability_of
 HOLDS = "For each output, the run beside the scenarios: mean, spread and share of defined values."
 _NOTABLE_SHIFT, _NOTABLE_NARROWING = 0.1, 0.7
 _VALUES_AT_ONCE = 2**20
-_LEAST_TILT = 1e-6  # of a scenario's probability: below it, the means are out of reach
+_LEAST_TILT = 0.01  # of its probability, what a scenario always keeps
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,12 @@ class _Figures:
     spread: float  # the root of the mean variance across paths
     defined: float
     path_means: Floats
+    path_defined: Floats
+
+    @property
+    def size(self) -> float:
+        """What a miss of the mean is judged against: near zero, the spread."""
+        return max(abs(self.mean), self.spread / 4)
 
 
 def finish(
@@ -34,15 +40,22 @@ def finish(
     names = [name for name in run.outputs if name not in run.labels or name in compared]
     before, warnings = {name: _figures(run, name, new, of_run=True) for name in names}, []
     if request.keep_means:
-        gaps = [_figures(run, name, new).path_means - before[name].mean for name in compared]
-        moving = [gap for gap, name in zip(gaps, compared, strict=True) if before[name].spread]
-        if (probability := tilted(new.probability, np.array(moving))) is None:
+        gaps = []
+        for name in (name for name in compared if before[name].spread):
+            own, wanted = _figures(run, name, new), before[name]
+            gaps.append((own.path_means - wanted.mean) / wanted.size)
+            # Else a higher premium would be bought with more hours of regulation.
+            if name in run.stand_ins:
+                gaps.append(
+                    own.path_defined / wanted.defined - 1 if wanted.defined else 0 * gaps[-1]
+                )
+        table_of_gaps = np.reshape(gaps, (len(gaps), len(new.probability)))
+        new = replace(new, probability=tilted(new.probability, table_of_gaps))
+        if (miss := np.abs(table_of_gaps @ new.probability).max(initial=0)) > 1e-3:
             warnings.append(
-                "keep_means was not applied: no probabilities give these scenarios the run's "
-                "means. Use more scenarios, or fewer columns."
+                f"keep_means could only come near: the worst miss left is {miss:.1%}. Use more "
+                "scenarios, or fewer columns."
             )
-        else:
-            new = replace(new, probability=probability)
     after = {name: _figures(run, name, new) for name in names}
     table: Table = {"column": np.array(names)}
     table["measured_from"] = np.array([run.stand_ins.get(name, "") for name in names])
@@ -51,34 +64,36 @@ def finish(
             table[f"{whose}_{figure}"] = np.array([getattr(figures[n], figure) for n in names])
     for name in names:
         label = f"{name} less {run.stand_ins[name]}" if name in run.stand_ins else name
-        warnings += _warnings(label, before[name], after[name])
+        warnings += _warnings(name, label, before[name], after[name])
+    if not request.keep_means and any("against the run" in warning for warning in warnings):
+        warnings.append("keep_means restores the means and the shares of defined values.")
     return new, table, warnings
 
 
-def tilted(probability: Floats, gaps: Floats) -> Floats | None:
+def tilted(probability: Floats, gaps: Floats) -> Floats:
     """The probabilities nearest in relative entropy under which each row of gaps has a mean of 0.
 
     They are the old ones times exp(slopes' gaps), with the slopes that minimise the log of the sum.
+    Where that would all but drop a scenario, a penalty on the slopes trades that against misses.
     """
     from scipy import optimize, special
-
-    if not len(gaps):
-        return probability
-    gaps = gaps / (np.abs(gaps).max(axis=1, keepdims=True) + 1e-300)
 
     def weights(slopes: Floats) -> Floats:
         shifted: Floats = special.softmax(np.log(probability) + slopes @ gaps)
         return shifted
 
-    def log_sum(slopes: Floats) -> tuple[float, Floats]:
-        return special.logsumexp(slopes @ gaps, b=probability), gaps @ weights(slopes)
+    def cost(slopes: Floats, penalty: float) -> tuple[float, Floats]:
+        log_sum = special.logsumexp(slopes @ gaps, b=probability)
+        return log_sum + penalty * (slopes @ slopes) / 2, gaps @ weights(slopes) + penalty * slopes
 
-    options = {"gtol": 1e-10, "ftol": 0}
-    bounds = [(-1e3, 1e3)] * len(gaps)
-    best = optimize.minimize(log_sum, np.zeros(len(gaps)), jac=True, bounds=bounds, options=options)
-    found = weights(best.x)
-    is_met = np.abs(gaps @ found).max() < 1e-6 and (found > _LEAST_TILT * probability).all()
-    return found if is_met else None
+    options, bounds = {"gtol": 1e-10, "ftol": 0}, [(-1e4, 1e4)] * len(gaps)
+    for penalty in (0, *np.logspace(-4, 1, 16)) if len(gaps) else ():
+        best = optimize.minimize(
+            cost, np.zeros(len(gaps)), penalty, jac=True, bounds=bounds, options=options
+        )
+        if ((found := weights(best.x)) > _LEAST_TILT * probability).all():
+            return found
+    return probability
 
 
 def _figures(run: Run, name: str, new: WeightedPaths, *, of_run: bool = False) -> _Figures:
@@ -93,28 +108,35 @@ def _figures(run: Run, name: str, new: WeightedPaths, *, of_run: bool = False) -
 
     probability = probability_of(run) if of_run else new.probability
     stand_ins = batches(run.stand_ins[name]) if name in run.stand_ins else None
-    origin, sums, path_means = None, np.zeros((3, 1)), np.empty(len(probability))
+    origin, sums, (means, defined) = None, np.zeros((2, 1)), np.empty((2, len(probability)))
     for paths, rows in batches(name):
         values = np.nan_to_num(rows - next(stand_ins)[1]) if stand_ins else rows
         origin = values[0].astype(np.float64) if origin is None else origin
         moved, weights = values - origin, probability[paths.start : paths.stop]
-        sums = sums + np.array([weights @ moved, weights @ moved**2, weights @ ~np.isnan(rows)])
-        path_means[paths.start : paths.stop] = values.mean(axis=1, dtype=np.float64)
+        sums = sums + np.array([weights @ moved, weights @ moved**2])
+        means[paths.start : paths.stop] = values.mean(axis=1, dtype=np.float64)
+        defined[paths.start : paths.stop] = (~np.isnan(rows)).mean(axis=1)
     spread = np.sqrt(max(np.mean(sums[1] - sums[0] ** 2), 0))
-    return _Figures(float(probability @ path_means), spread, sums[2].mean(), path_means)
+    return _Figures(
+        float(probability @ means), spread, float(probability @ defined), means, defined
+    )
 
 
-def _warnings(name: str, before: _Figures, after: _Figures) -> list[str]:
+def _warnings(name: str, label: str, before: _Figures, after: _Figures) -> list[str]:
     warnings = []
-    # A mean near zero is judged against the spread instead.
-    if abs(after.mean - before.mean) > _NOTABLE_SHIFT * max(abs(before.mean), before.spread / 4):
+    if abs(after.mean - before.mean) > _NOTABLE_SHIFT * before.size:
         warnings.append(
-            f"In {name}, the scenarios have a mean of {after.mean:.4g} against the run's "
-            f"{before.mean:.4g}. keep_means restores the means of `columns`."
+            f"In {label}, the scenarios have a mean of {after.mean:.4g} against the run's "
+            f"{before.mean:.4g}."
+        )
+    if abs(after.defined - before.defined) > _NOTABLE_SHIFT * before.defined:
+        warnings.append(
+            f"In the scenarios, {name} is defined in {after.defined:.0%} of steps against the "
+            f"run's {before.defined:.0%}."
         )
     if after.spread < _NOTABLE_NARROWING * before.spread:
         warnings.append(
-            f"In {name}, the scenarios keep {after.spread / before.spread:.0%} of the spread "
+            f"In {label}, the scenarios keep {after.spread / before.spread:.0%} of the spread "
             "across paths. Use more scenarios, or judge the risk of a decision on the whole run."
         )
     return warnings

@@ -44,7 +44,7 @@ class ScenarioRequest(StudyRequest):
     keep_means: bool = Field(
         default=False,
         description="Shift the scenarios' probabilities as little as it takes to give each of "
-        "`columns` the run's mean.",
+        "`columns` the run's mean, and its share of defined values.",
     )
 
 

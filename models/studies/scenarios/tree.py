@@ -26,6 +26,7 @@ from models.studies.scenarios.points import (
 from models.studies.scenarios.selection import gathered
 
 _MOST_STAGES, _USUAL_STAGES, _USUAL_SCENARIOS = 200, 3, 20
+_LEAST_NODES = 3  # by default: a stage with one node would be certain
 _MOST_TABLE_VALUES = 20_000_000
 _Counts = Annotated[list[ScenarioCount], Field(min_length=1, max_length=_MOST_STAGES)]
 
@@ -105,9 +106,8 @@ class Tree(Study[TreeRequest]):
             raise InputError("The run has an output named node, which the tree's tables need.")
         fields |= {"scenarios": leaves, "stages": [clock.iso(at) for at in grid.starts[firsts]]}
         if not request.nodes and not request.branches:
-            fields["nodes"] = [
-                round(leaves ** (k / len(firsts))) for k in range(1, len(firsts) + 1)
-            ]
+            grown = leaves ** (np.arange(1, len(firsts) + 1) / len(firsts))
+            fields["nodes"] = [max(round(count), min(leaves, _LEAST_NODES)) for count in grown]
         return Checked(request.model_copy(update=fields), 2 * values + 20 * leaves * len(firsts))
 
     def carry_out(self, request: TreeRequest, run: Run) -> Findings:

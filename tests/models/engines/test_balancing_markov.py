@@ -7,7 +7,7 @@ from models.engines.balancing_markov.model import BalancingMarkov
 from models.errors import InputError, MissingColumnError, TooLittleHistoryError
 from models.numerics.frame import Frame
 from tests.support.manual import json_example
-from tests.support.modelling import Fitted, grid_of, with_columns
+from tests.support.modelling import Fitted, grid_of, with_columns, with_gap
 
 MODEL = BalancingMarkov()
 PUBLISHED = json_example("models/balancing_markov.md")["parameters"]
@@ -192,3 +192,28 @@ def test_histories_that_make_no_sense_are_refused(market):
         Fitted(MODEL, with_columns(published, up_price=market["spot_price"]))
     with pytest.raises(InputError, match="up premium is constant"):
         Fitted(MODEL, with_columns(published, up_price=market["spot_price"] + 5))
+
+
+def test_each_column_has_its_own_custom_for_blanks(market):
+    expected = Fitted(MODEL, market, **AS_TRUE).parameters.transitions
+    up, down = (9.0 * ~np.isnan(market[f"{side}_price"]) for side in ("up", "down"))
+    mixed = with_columns(
+        as_published(market), up_volume=up, down_volume=np.where(down, down, np.nan)
+    )
+    long_gap = with_gap(as_published(market), "down_price", slice(1000, 4000))
+    for history in (mixed, long_gap):
+        found = Fitted(MODEL, history, **AS_TRUE).parameters.transitions
+        np.testing.assert_allclose(np.array(found)[0, :3], np.array(expected)[0, :3], atol=0.01)
+
+
+def test_too_few_pairs_for_moments_fall_back_or_are_refused_before_the_fit(market):
+    steps = np.arange(YEARS.size)
+    lone = with_columns(market, up_price=np.where(steps % 37 == 0, 60 + steps % 11, np.nan))
+    assert Fitted(MODEL, lone).diagnostics["up"]["method"] == "least_squares"
+    with pytest.raises(TooLittleHistoryError, match="lag to match"):
+        MODEL.check_history(lone, MODEL.options_type(method="moments"))
+
+
+def test_a_differenced_premium_that_outgrows_history_is_warned_of(market):
+    fitted = Fitted(MODEL, market, up={"orders": [{"differences": 1}]})
+    assert "as widely as all of history" in " ".join(fitted.review(YEARS).warnings)

@@ -102,10 +102,10 @@ def test_each_transform_is_undone_also_beyond_history(kind):
     np.testing.assert_allclose(back, values, rtol=1e-5, atol=1e-4)
 
 
-def test_normal_scores_are_those_of_the_ranks_and_ties_take_the_middle():
+def test_normal_scores_are_those_of_the_ranks_and_ties_take_their_mean():
     values = np.maximum(np.random.default_rng(8).normal(size=20_000), -1)
     scores = Transform.fitted("normal_scores", values).forward(np.array([-1.0, 0, 1.5]))
-    np.testing.assert_allclose(scores, [-2.5, 0, 1.5], atol=0.06)
+    np.testing.assert_allclose(scores, [-stats.norm.pdf(1) / stats.norm.cdf(-1), 0, 1.5], atol=0.1)
 
 
 @pytest.mark.parametrize(("shocks", "skew"), [("gaussian", 0), ("student_t", 0), ("bootstrap", 2)])
@@ -174,3 +174,42 @@ def test_what_cannot_be_fitted_is_refused(options, error, words):
 def test_the_series_must_be_named_where_there_is_a_choice():
     with pytest.raises(MissingColumnError, match=r"options\.column"):
         MODEL.columns_for(MODEL.options_type(), ["rt_price", "da_price"])
+
+
+def test_hourly_prices_held_on_a_finer_grid_keep_their_distribution():
+    """Three steps in four have no error, which misleads a fit that minds only the next step."""
+    days = np.repeat(noise(365, 13, 0.6), 24) * np.sin(np.arange(YEAR.size) * np.pi / 12)
+    hourly = Frame(YEAR, {"price": np.exp(3 + 0.3 * noise(YEAR.size, 14) + 0.4 * days)})
+    held = hourly.on(grid_of("2025-01-01", "2026-01-01", 15))
+    fitted = Fitted(MODEL, held)
+    assert fitted.simulate(held.grid, 40)["price"].mean() == pytest.approx(
+        held["price"].mean(), rel=0.06
+    )
+    assert fitted.fit.warnings == []
+
+
+def test_a_series_that_is_mostly_zero_keeps_its_mean():
+    volumes = np.maximum(noise(YEAR.size, 15) - 2, 0)
+    paths = Fitted(MODEL, Frame(YEAR, {"price": volumes})).simulate(YEAR, 40)["price"]
+    assert (paths.mean(), (paths > 0).mean()) == pytest.approx(
+        (volumes.mean(), (volumes > 0).mean()), rel=0.15
+    )
+
+
+def test_a_fit_that_misses_historys_mean_says_so():
+    spiky = 30 + noise(YEAR.size, 16) + 2000 * (np.random.default_rng(16).random(YEAR.size) < 0.01)
+    (warning,) = Fitted(MODEL, Frame(YEAR, {"price": spiky}), transform="asinh").fit.warnings
+    assert "Run over its own history" in warning
+
+
+def test_a_trend_that_leaves_history_behind_is_warned_of_and_then_refused():
+    rising = Frame(
+        YEAR, {"price": np.exp(np.linspace(0, 1, YEAR.size) + 0.02 * noise(YEAR.size, 17))}
+    )
+    fitted = Fitted(MODEL, rising, transform="log", calendar=["trend"])
+    assert fitted.review(TWO_DAYS).warnings == []
+    assert (
+        "the trend has moved" in fitted.review(grid_of("2028-01-01", "2028-01-02", 60)).warnings[0]
+    )
+    with pytest.raises(InputError, match="explodes"):
+        fitted.review(grid_of("2036-01-01", "2036-01-02", 60))

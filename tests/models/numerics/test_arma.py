@@ -278,6 +278,13 @@ def test_impossible_processes_are_refused(factor, words):
         arma_of(factor)
 
 
+def test_roots_too_near_the_unit_circle_run_or_are_refused():
+    arma = arma_of((1, [0.9999], 0, []), (24, [0.9999], 0, []))
+    assert np.isfinite(long_run_start(arma).spread).all()
+    with pytest.raises(ValueError, match="all but not stationary"):
+        arma_of(*((period, [0.9999], 0, []) for period in (1, 24, 168)))
+
+
 def test_what_cannot_be_fitted_is_refused():
     values = sample(PROCESSES["white"], 300, 20)
     with pytest.raises(TooLittleHistoryError, match=r"\(1,0,0\)168 .* at least"):

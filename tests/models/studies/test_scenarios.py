@@ -244,7 +244,7 @@ def test_keep_means_restores_the_means_with_the_same_scenarios(name):
         np.testing.assert_allclose(
             kept.tables["nodes"]["probability"][-20:], kept.new_run.probability
         )
-    assert "not applied" in carry_out(name, run, scenarios=1, keep_means=True).warnings[0]
+    assert "only come near" in carry_out(name, run, scenarios=1, keep_means=True).warnings[0]
 
 
 def test_tilting_is_the_nearest_in_relative_entropy():
@@ -255,3 +255,16 @@ def test_tilting_is_the_nearest_in_relative_entropy():
         lambda new: new @ np.log(new / old), old, bounds=[(1e-9, 1)] * 8, constraints=met, tol=1e-12
     )
     np.testing.assert_allclose(tilted(old, gaps), best.x, atol=1e-5)
+
+
+def test_keep_means_keeps_the_share_of_defined_prices_too():
+    rng = np.random.default_rng(15)
+    is_up = rng.random((800, 6)) < rng.uniform(0, 0.6, (800, 1))
+    values = {"up_price": np.where(is_up, 40 + rng.exponential(30, (800, 6)), np.nan)}
+    run = Run(values | {"spot_price": np.full((800, 6), 40)}, stand_ins={"up_price": "spot_price"})
+    assert any("is defined in" in warning for warning in carry_out("tree", run).warnings)
+    new = carry_out("reduction", run, scenarios=40, keep_means=True).new_run
+    earned = np.nan_to_num(new.read(run, "up_price", range(40))).mean(axis=1)
+    assert new.probability @ earned == pytest.approx(
+        np.nan_to_num(values["up_price"]).mean(), rel=1e-5
+    )
