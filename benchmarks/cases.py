@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
-from tests.support.real_data import read_history, real_file
+from models.numerics.frame import Frame
+from models.synthetic import synthetic_market
+from tests.support.modelling import grid_of
+from tests.support.real_data import read_history, real_file, real_folder
 
 PATHS, SEED = 50, 7
 
@@ -34,3 +37,16 @@ ERCOT_2024 = Case("ercot_hubavg_2024_2025_15min", "America/Chicago", "2024-01-01
 ERCOT_2014 = Case("ercot_hubavg_2014_15min", "America/Chicago", "2014-01-01", "2015-01-01")
 NEW_ENGLAND_2017 = Case("isone_system_hourly", "America/New_York", "2017-01-01", "2018-01-01")
 DK2 = Case("dk2_regulating_2019_2021", "Europe/Copenhagen", "2019-01-01", "2022-01-01")
+NEW_ENGLAND_2011_2018 = Case(NEW_ENGLAND_2017.file, "America/New_York", "2011-01-01", "2019-01-01")
+
+
+def hourly_history(case):
+    """Day-ahead price and load; synthetic ones where the real data are not at hand."""
+    if real_folder() is None:
+        market = synthetic_market(
+            start=case.start, end=case.end, step_minutes=60, timezone=case.timezone
+        )
+        return Frame(market.grid, {"price": market["da_price"], "load": market["load"]})
+    table, grid = case.history(), grid_of(case.start, case.end, 60, case.timezone)
+    names = {"price": "da_price", "load": "load"}
+    return Frame(grid, {ours: table[theirs].to_numpy(copy=True) for ours, theirs in names.items()})

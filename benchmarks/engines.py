@@ -1,10 +1,11 @@
-"""The ARMA core and scenario reduction beside other libraries, on one core and the same work."""
+"""The ARMA core, scenario reduction and the bid stack beside other libraries, on one core."""
 
 import workers  # noqa: F401  # holds the linear algebra to one thread
 
 # isort: split
 import time
 import warnings
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -12,15 +13,15 @@ from scipy import signal
 from scipy.spatial.distance import cdist
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from benchmarks.cases import NEW_ENGLAND_2017
+from app.store.runs import batches_of
+from benchmarks.cases import NEW_ENGLAND_2011_2018, NEW_ENGLAND_2017, hourly_history
 from benchmarks.report import print_table
+from models.engines.bid_stack.model import BidStack
 from models.engines.sarima.model import Sarima
 from models.numerics.calendar_terms import CalendarTerms
-from models.numerics.frame import Frame
+from models.numerics.stacks.shapes import Days
 from models.studies.scenarios.selection import distances_between, select
-from models.synthetic import synthetic_market
 from tests.support.modelling import Fitted, grid_of
-from tests.support.real_data import real_folder
 
 ORDERS = {"order": (1, 0, 1), "seasonal_order": (1, 0, 1, 24)}
 
@@ -34,15 +35,6 @@ def in_turns(turns, **contenders):
             results[name] = work()
             seconds[name].append(time.perf_counter() - began)
     return {name: median(times) for name, times in seconds.items()}, results
-
-
-def year_of_hours():
-    if real_folder() is None:
-        market = synthetic_market(step_minutes=60)
-        return Frame(market.grid, {"price": market["rt_price"]})
-    case = NEW_ENGLAND_2017
-    prices = case.history()["da_price"].to_numpy(copy=True)
-    return Frame(grid_of(case.start, case.end, 60, case.timezone), {"price": prices})
 
 
 def simulation(history, paths=1000, their_paths=20):
@@ -139,11 +131,86 @@ def reduction(history, count=50):
     }
 
 
+def numpy_bid_stack(parameters, days, paths, rng):
+    """The paper's equations in float32, vectorised over paths. It is spared the clock changes."""
+    factors, count = parameters.factors, len(parameters.factors)
+    kept = np.float32([1 - factor.reversion for factor in factors])
+    volatility = np.float32([factor.volatility for factor in factors]).T[days.months]
+    slow = [index for index, factor in enumerate(factors) if factor.level]
+    level_kept = np.float32([1 - factors[index].level.reversion for index in slow])
+    level_volatility = np.float32([factors[index].level.volatility for index in slow])
+
+    def normal(*shape):
+        return rng.standard_normal(shape, dtype=np.float32)
+
+    weights = normal(len(volatility), paths, count) @ np.float32(parameters.mixing().T)
+    weights *= volatility[:, None]
+    levels = normal(len(volatility), paths, len(slow)) * level_volatility
+    weights[0] /= np.sqrt(1 - kept**2)
+    levels[0] /= np.sqrt(1 - level_kept**2)
+    for day in range(1, len(weights)):
+        weights[day] += kept * weights[day - 1]
+        levels[day] += level_kept * levels[day - 1]
+    weights[:, :, slow] += levels
+    load, price = (
+        weights[:, :, places] @ np.float32(series.component_shapes(24))[days.months]
+        for series, places in zip(parameters.series, parameters.factor_slices(), strict=True)
+    )
+    for values, series in zip((load, price), parameters.series, strict=True):
+        values += np.float32(series.day_shapes(24))[days.months, days.types, None]
+    price += np.float32(parameters.slope) * load.round(out=load)
+    np.exp(price, out=price)
+    price -= 1 / price
+    price *= np.float32(parameters.transform.scale / 2)
+    return [
+        each.transpose(1, 0, 2).reshape(paths, -1) for each in (price.round(2, out=price), load)
+    ]
+
+
+def bid_stack(history, paths=10_000):
+    """Each side works in batches of the size that suits it."""
+    grid, rng = (
+        grid_of("2027-01-01", "2028-01-01", 60, history.grid.timezone),
+        np.random.default_rng(1),
+    )
+    fits = {
+        shocks: Fitted(BidStack(), history, shocks=shocks) for shocks in ("bootstrap", "gaussian")
+    }
+    parameters = fits["gaussian"].parameters
+    days = Days.of(grid.days, parameters.holidays)
+
+    def ours(fitted):
+        batches = batches_of(range(paths), grid.size)
+        made = fitted.model.simulate(fitted.calibration, None, fitted.scenario(grid), batches)
+        return np.mean([batch["price"][:, ::500].mean() for batch in made])
+
+    def theirs(size):
+        made = (numpy_bid_stack(parameters, days, size, rng) for _ in range(paths // size))
+        return np.mean([price[:, ::500].mean() for price, _ in made])
+
+    ours(fits["bootstrap"])
+    seconds, means = in_turns(
+        3,
+        gaussian=lambda: ours(fits["gaussian"]),
+        default=lambda: ours(fits["bootstrap"]),
+        **{f"NumPy, by {size}": partial(theirs, size) for size in (100, 500)},
+    )
+    assert max(means.values()) < 1.06 * min(means.values()), means
+    return {
+        name: {"seconds": value, "times ours with the same shocks": value / seconds["gaussian"]}
+        for name, value in seconds.items()
+    }
+
+
 def main():
-    history = year_of_hours()
+    history = hourly_history(NEW_ENGLAND_2017).only(["price"])
     print_table("Simulating (1,0,1)(1,0,1)24 over a year of hours", simulation(history))
     print_table("Fitting it to a year of hours", fitting(history))
     print_table("5,000 paths of 48 hours reduced to 50", reduction(history))
+    print_table(
+        "bid_stack: 10,000 paths of one hourly year",
+        bid_stack(hourly_history(NEW_ENGLAND_2011_2018)),
+    )
 
 
 if __name__ == "__main__":

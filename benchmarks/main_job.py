@@ -1,13 +1,17 @@
-"""The main job: 100 paths of ten years at five minutes, beside pyarrow writing the same rows."""
+"""The main job and a large bid-stack run, each beside pyarrow writing the same rows."""
 
 import statistics
 import threading
 import time
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 
+import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+from app.exports.csv import frame_csv
 
 TEN_YEARS = {"start": "2027-01-01", "end": "2037-01-01"}
 REPEATS = 3
@@ -54,32 +58,40 @@ def pyarrow_seconds(table, folder):
     return timed(lambda: pq.write_table(table, folder / "baseline.parquet"))[0]
 
 
-def measure(service, history):
-    api, figures = service.api, {}
-    figures["upload, s"], dataset = timed(lambda: api.upload(history))
-    figures["calibration, s"], calibration = timed(lambda: api.calibrate(dataset))
+def beside_pyarrow(service, run):
+    """`run` makes the run, with any further fields of its request."""
+    api = service.api
 
-    def run(paths):
-        return api.run(calibration, paths=paths, **TEN_YEARS)
+    def seconds(**body):
+        took, made = timed(lambda: run(**body))
+        api.delete(f"/v1/runs/{made['id']}")
+        return took
 
     with peak_memory(service) as peak, (service.home / "paths.parquet").open("wb") as file:
-        first = run(100)
+        first = run()
         size = download(api, first, file)
     table = pq.read_table(service.home / "paths.parquet").combine_chunks()
+    curve, capped = monthly_curve(first), {"price_floor": -250, "price_cap": 1000}
 
-    # Taken in turns, so that a busy moment on the machine falls on both.
-    ours, theirs = [], []
-    for _ in range(REPEATS):
-        seconds, again = timed(lambda: run(100))
-        api.delete(f"/v1/runs/{again['id']}")
-        ours.append(seconds)
-        theirs.append(pyarrow_seconds(table, service.home))
-    figures |= {
+    # Taken in turns, so that a busy moment on the machine falls on all.
+    turns = [
+        (
+            seconds(),
+            pyarrow_seconds(table, service.home),
+            seconds(forward_curve=curve),
+            seconds(forward_curve=curve, options=capped),
+        )
+        for _ in range(REPEATS)
+    ]
+    ours, theirs, bent, clipped = map(statistics.median, zip(*turns, strict=True))
+    figures = {
         "steps, millions": table.num_rows / 1e6,
-        "POST to succeeded, s": statistics.median(ours),
-        "pyarrow.parquet.write_table alone, s": statistics.median(theirs),
-        "  ratio (at most 0.6; goal 0.25)": statistics.median(ours) / statistics.median(theirs),
-        "bytes a row (at most 3.5)": size / table.num_rows,
+        "POST to succeeded, s": ours,
+        "pyarrow.parquet.write_table alone, s": theirs,
+        "  ratio (at most 0.6; goal 0.25)": ours / theirs,
+        "with a forward curve, times as long (at most 2)": bent / ours,
+        "  with a floor and a cap too": clipped / ours,
+        "bytes a row": size / table.num_rows,
         "  with pyarrow's defaults": (service.home / "baseline.parquet").stat().st_size
         / table.num_rows,
         "download, s": timed(lambda: download(api, first))[0],
@@ -88,7 +100,28 @@ def measure(service, history):
     }
     del table
     pa.default_memory_pool().release_unused()
+    return figures
 
+
+def monthly_curve(run):
+    """Base and peak for each month."""
+    months = pd.date_range(run["start"][:10], run["end"][:10], freq="MS").strftime("%Y-%m-%d")
+    return [
+        {"start": start, "end": end, "block": block, "price": price + index % 12}
+        for index, (start, end) in enumerate(pairwise(months))
+        for block, price in (("base", 35), ("peak", 42))
+    ]
+
+
+def measure(service, history):
+    api, figures = service.api, {}
+    figures["upload, s"], dataset = timed(lambda: api.upload(history))
+    figures["calibration, s"], calibration = timed(lambda: api.calibrate(dataset))
+
+    def run(paths=100, **body):
+        return api.run(calibration, paths=paths, **TEN_YEARS, **body)
+
+    figures |= beside_pyarrow(service, run)
     with peak_memory(service) as peak:
         figures["1,000 paths, s"], large = timed(lambda: run(1000))
         download(api, large)
@@ -97,3 +130,13 @@ def measure(service, history):
     week = [timed(lambda: api.run(calibration, paths=100))[0] for _ in range(5)]
     figures["100 paths of one week, s (under 1)"] = statistics.median(week)
     return figures
+
+
+def measure_bid_stack(service, history):
+    """10,000 paths of price and load over one hourly year."""
+    api = service.api
+    dataset = api.upload(b"".join(frame_csv(history)), timezone=history.grid.timezone)
+    seconds, calibration = timed(lambda: api.calibrate(dataset, "bid_stack"))
+    year = {"start": "2027-01-01", "end": "2028-01-01", "paths": 10_000}
+    figures = beside_pyarrow(service, lambda **body: api.run(calibration, **year, **body))
+    return {"calibration, s": seconds} | figures

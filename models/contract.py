@@ -18,7 +18,8 @@ Paths = dict[str, Floats32]
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    # A default of 0 must become a float too, or a kernel would be compiled again for it.
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, validate_default=True)
 
 
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
@@ -144,6 +145,8 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
     fixed_parameters: ClassVar[tuple[str, ...]] = ()  # those that an edited copy must keep
     # Outputs that may be undefined, each with the output that stands in for it in a distance.
     stand_ins: ClassVar[dict[str, str]] = {}
+    # What another run's `price`, and the outputs that come with it, are to this model.
+    from_price_runs: ClassVar[dict[str, str]] = {}
     labels: ClassVar[tuple[str, ...]] = ()  # outputs that are codes and not quantities
     options_type: type[OptionsT]
     parameters_type: type[ParametersT]
@@ -161,9 +164,9 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
         """How much recent history `condition` looks at."""
         return 0
 
-    def check_parameters(self, parameters: ParametersT, *, has_history: bool) -> None:
+    def check_parameters(self, calibration: Calibration[ParametersT]) -> None:
         """Refuse posted parameters that cannot be run."""
-        if not has_history:
+        if not calibration.history.columns:
             raise InputError(
                 f"{self.name} samples from history, so its parameters need `history_of`. Copy "
                 "them from a calibration, and keep that field."

@@ -31,5 +31,13 @@ class UnknownStudyError(InputError):
     kind = "unknown-study"
 
 
+class ContradictoryQuotesError(InputError):
+    kind = "contradictory-quotes"
+
+
+class NotFiniteError(VoltpathError):
+    kind = "not-finite"
+
+
 class LimitError(InputError):
     kind = "limit-exceeded"

@@ -2,7 +2,9 @@
 
 from models.contract import AnyModel
 from models.engines.balancing_markov.model import BalancingMarkov
+from models.engines.bid_stack.model import BidStack
 from models.engines.block_bootstrap.model import BlockBootstrap
+from models.engines.coupled_markets.model import CoupledMarkets
 from models.engines.realtime_bootstrap.model import RealtimeBootstrap
 from models.engines.sarima.model import Sarima
 from models.engines.spot_armax.model import SpotArmax
@@ -14,6 +16,8 @@ _ALL: list[AnyModel] = [
     Sarima(),
     BalancingMarkov(),
     SpotArmax(),
+    BidStack(),
+    CoupledMarkets(),
 ]
 MODELS = {model.name: model for model in _ALL}
 

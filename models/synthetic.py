@@ -55,7 +55,8 @@ def synthetic_market(
 
 
 def with_other_prices(market: Frame, seed: int = 1) -> Frame:
-    """The market with the columns of the other models: `price`, and a balancing market."""
+    """The market with the columns of the other models: `price`, a balancing market, and the
+    market as the first of two."""
     rng, size = np.random.default_rng(seed), market.grid.size
     spot, imbalance = market["da_price"], _persistent_noise(rng, size, 0.7)
     up, down = (np.exp(1.5 + 0.7 * _persistent_noise(rng, size, 0.8)).round(2) for _ in range(2))
@@ -65,6 +66,9 @@ def with_other_prices(market: Frame, seed: int = 1) -> Frame:
         "up_price": spot + up * (imbalance > 0.6),
         "down_price": spot - down * (imbalance < -0.5),
     }
+    neighbour = (0.3 * market["load"] + 400 * _persistent_noise(rng, size, 0.95)).round()
+    others |= {"price_1": others["price"], "load_1": market["load"], "load_2": neighbour}
+    others["price_2"] = (neighbour / 250 - 32 + 3 * _persistent_noise(rng, size, 0.8)).round(2)
     return Frame(market.grid, market.columns | others)
 
 

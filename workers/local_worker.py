@@ -7,6 +7,7 @@ import threading
 
 from app.logs import configure_logging
 from app.settings import load_settings
+from app.store import leases
 from app.store.store import Store
 from workers.reconciler import EVERY_SECONDS, Reconciler, surviving
 from workers.runner import run_next_task
@@ -46,10 +47,13 @@ def main(worker_id: str) -> None:
     reconciling.start()
     while not closing.is_set():
         woken.clear()
+        pause = 1.0
         with surviving():
             if run_next_task(store, worker_id, closing):
                 continue
-        woken.wait(timeout=1)
+            # Only the API wakes workers, and it does not see a task end.
+            pause = 0.02 if leases.is_work_coming(store) else pause
+        woken.wait(timeout=pause)
     reconciling.join()
     reconciler.sign_off()
 

@@ -32,6 +32,7 @@ def run_next_task(store: Store, worker_id: str, closing: threading.Event | None 
     ):
         verdict, record = _attempt(store.within(job.workspace), lease, closing or threading.Event())
         _despite_outages(record, store.settings.lease_seconds)
+        jobs.wake_workers(store)  # other tasks may have been waiting for this one
         logger.info(
             "Task %s", verdict, extra={"fields": {"seconds": round(time.monotonic() - began, 3)}}
         )

@@ -1,33 +1,36 @@
 """What a task does. Running one twice is harmless."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from app.plans.calibrations import load_calibration
 from app.plans.requests import CalibrationRequest, RunRequest
-from app.plans.runs import load_run
+from app.plans.runs import RunWork, load_run
 from app.plans.studies import load_study
+from app.plans.weights import probability_of
+from app.store.arrays import read_surveys, survey_name, write_arrays
 from app.store.calibrations import write_calibration
 from app.store.files import Written
 from app.store.leases import Lease, Outcome
-from app.store.runs import batches_of, write_part
+from app.store.runs import RunResult, write_part
 from app.store.store import Store
 from app.store.studies import write_new_run, write_table
 from app.store.tables import JobKind
-from models.contract import Calibration, Fit, Paths
-from models.errors import VoltpathError
+from models.contract import Calibration, Fit
 from models.numerics import clock
+from models.numerics.arrays import Pools
 from models.numerics.streams import stream_label
+from models.studies.contract import Simulation
+
+Item = TypeVar("Item")
 
 
 class StoppedError(Exception):
     """The task is no longer wanted here: its job ended, or this worker is shutting down."""
-
-
-class NotFiniteError(VoltpathError):
-    kind = "not-finite"
 
 
 def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
@@ -48,48 +51,73 @@ def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
 
 
 def simulate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
-    work = load_run(store, RunRequest.model_validate(lease.job.request))
-    horizon = work.scenario.horizon
-    starting = work.past.starting()
-    batches = batches_of(lease.task.paths, horizon.size)
+    job, task = lease.job, lease.task
+    work = load_run(store, RunRequest.model_validate(job.request))
+    details, warnings = _known_only_now(work, lease)
+    batches = _until(stop, work.batches(task.paths))
+    if curve := work.forward:
 
-    def checked() -> Iterator[tuple[range, Paths]]:
-        simulated = work.model.simulate(work.calibration, starting.state, work.scenario, batches)
-        for paths, values in zip(batches, simulated, strict=True):
-            if stop.is_set():
-                raise StoppedError
-            for name, rows in values.items():
-                may_be_undefined = name in work.model.stand_ins
-                if np.isinf(rows).any() if may_be_undefined else not np.isfinite(rows).all():
-                    raise NotFiniteError(
-                        f"{name} has values that are not finite, so the run was stopped. Check "
-                        "the inputs and what-ifs for gaps and for sizes far beyond history's."
-                    )
-            yield paths, values
+        def survey() -> Pools:
+            surveyed = _until(stop, work.batches(task.paths, outputs=curve.columns))
+            return curve.survey(surveyed, probability_of(job.details, job.details["paths"]))
 
-    written = write_part(store.files, lease.job, lease.task.number, horizon, checked())
-    last = starting.last_observation
-    details = {"starting_state": starting.origin, "last_observation": last and clock.iso(last)}
-    return Outcome(written, details, list(starting.warnings))
+        if task.is_survey:
+            written = write_arrays(store.files, job.id, survey_name(task.number), survey())
+            return Outcome(written, details, warnings)
+        met = curve.meet(read_surveys(store.files, job) or [survey()])
+        batches, details["quotes"] = met.applied_to(batches), met.quotes()
+        warnings += met.warnings()
+    written = write_part(store.files, job, task.number, work.scenario.horizon, batches)
+    return Outcome(written, details, warnings)
+
+
+def _known_only_now(work: RunWork, lease: Lease) -> tuple[dict[str, Any], list[str]]:
+    """The starting state; and the review, where it had to wait for another run."""
+    starting, last = work.past.starting, work.past.starting.last_observation
+    details: dict[str, Any] = {
+        "starting_state": starting.origin,
+        "last_observation": last and clock.iso(last),
+    }
+    if lease.job.details.get("is_reviewed", True):
+        return details, [*starting.warnings]
+    review = work.review()
+    return details | {"drivers": review.drivers, "is_reviewed": True}, [
+        *review.warnings,
+        *starting.warnings,
+    ]
+
+
+def _until(stop: threading.Event, items: Iterable[Item]) -> Iterator[Item]:
+    for item in items:
+        if stop.is_set():
+            raise StoppedError
+        yield item
 
 
 def carry_out(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
-    job = lease.job
-    study, request, run = load_study(store, job.request)
-    findings = study.carry_out(request, run)
-    if stop.is_set():
-        raise StoppedError
+    job, task, work = lease.job, lease.task, load_study(store, lease.job.request)
+    source, warnings = work.source, []
+    if isinstance(source, Simulation) and (simulated := work.simulated):
+        warnings = _known_only_now(simulated, lease)[1]
+        source = replace(source, batches=lambda *a, **k: _until(stop, simulated.batches(*a, **k)))
+    if task.is_survey:
+        found = work.study.survey(work.request, source, task.paths)
+        return Outcome(
+            write_arrays(store.files, job.id, survey_name(task.number), found), {}, warnings
+        )
+
+    findings = work.study.carry_out(work.request, source, read_surveys(store.files, job))
     tables, size = [], 0
-    for name, table in findings.tables.items():
-        size += write_table(store.files, job, run, name, table).bytes
+    for name, table in _until(stop, findings.tables.items()):
+        size += write_table(store.files, job, name, table).bytes
         rows = len(next(iter(table.values())))
         tables.append({"name": name, "rows": rows, "columns": list(table)})
     result, new_run = findings.result, None
-    if findings.new_run is not None:
-        new_run = write_new_run(store, job, run, findings.new_run, findings.warnings)
+    if findings.new_run is not None and isinstance(source, RunResult):
+        new_run = write_new_run(store, job, source, findings.new_run, findings.warnings)
         result = {"run": new_run[0].id} | result
     details = {"result": result, "tables": tables}
-    return Outcome(Written(size, ""), details, findings.warnings, new_run)
+    return Outcome(Written(size, ""), details, warnings + findings.warnings, new_run)
 
 
 TASKS: dict[JobKind, Callable[[Store, Lease, threading.Event], Outcome]] = {

@@ -12,16 +12,26 @@ import numpy as np
 
 from app.store.parquet.chunks import PathsEncoder
 from models.contract import AnyModel, Calibration, Scenario
+from models.forward.bending import Bender
+from models.forward.quotes import Delivery, Quotes
 from models.numerics.arrays import as_float32
 from models.numerics.frame import Frame
+from models.numerics.grid import Grid
+from models.numerics.peak import CONVENTIONS
 from models.registry import MODELS
 from models.studies.scenarios.selection import distances_between, select
 from models.synthetic import synthetic_market, with_other_prices
 
+# Those that have kernels of their own.
+_WHAT_IFS = {
+    "outages": [{"mw": 1, "failure_chance": 0.1, "return_chance": 0.1}],
+    "investment": {"cost": 1},
+}
+
 
 def warm_up() -> None:
     """Workers that start together share out the compiling, and load each other's from the cache."""
-    market = with_other_prices(synthetic_market(end="2025-02-05", step_minutes=30))
+    market = with_other_prices(synthetic_market(end="2025-03-05", step_minutes=60))
     jobs = {name: partial(_use_model, model, market) for name, model in MODELS.items()}
     everything: dict[str, Callable[[], None]] = {**jobs, "others": _use_other_kernels}
     taken = [name for name, job in everything.items() if not _in_turn(name, job, wait=False)]
@@ -54,7 +64,8 @@ def _use_model(model: AnyModel, market: Frame) -> None:
     fit = model.calibrate(history, options)
     calibration = Calibration(fit.parameters, history, fit.pools)
     outputs = model.outputs_for(fit.parameters)[1]
-    scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(), {})
+    what_ifs = {k: v for k, v in _WHAT_IFS.items() if k in model.run_options_type.model_fields}
+    scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(**what_ifs), {})
     next(model.simulate(calibration, model.condition(calibration, history), scenario, [range(2)]))
 
 
@@ -62,3 +73,11 @@ def _use_other_kernels() -> None:
     paths = as_float32(np.arange(200).reshape(2, 100) % 7)
     PathsEncoder(np.arange(100)).encode(range(2), [paths])
     select(distances_between(paths, "euclidean"), np.full(100, 0.01), 2)
+    # Two quotes that overlap, so that the solvers are imported too.
+    grid = Grid.between(0, 360_000, step_minutes=60, timezone="UTC")
+    quotes = Quotes(
+        np.zeros(2, int), grid.edges[[50, 100]], np.zeros(2, int), np.full(2, 4.0), "UTC"
+    )
+    bender = Bender(Delivery(quotes, grid, CONVENTIONS["europe"]), 0, 9, 3)
+    bender.add(sums := bender.new_sums(), paths, np.full(2, 0.5))
+    bender.bend(paths, bender.solve(bender.by_cell(sums)))

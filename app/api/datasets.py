@@ -13,16 +13,18 @@ from app.api.views import DatasetView, Page, PreviewView, page_of
 from app.exports.csv import table_csv
 from app.ingest.files.containers import printable
 from app.ingest.options import DateOrder, DecimalMark, ReadOptions
+from app.ingest.quotes import read_quote_files
 from app.ingest.reader import read_files
 from app.plans.requests import parse
 from app.settings import Settings
 from app.store import quotas, resources
-from app.store.datasets import add_dataset, describe
+from app.store.datasets import add_dataset, describe, describe_quotes
 from app.store.frames import SERIES, stored_slices
 from app.store.resources import Idempotency
 from app.store.tables import Dataset
 from models.contract import Name, Strict
 from models.errors import InputError
+from models.forward.quotes import Quote
 from models.numerics import clock
 from models.numerics.frame import Frame
 
@@ -35,6 +37,9 @@ class Upload(Strict):
         description="Files with the same columns are appended; others are joined on time."
     )
     name: Name | None = None
+    kind: Literal["series", "quotes"] | None = Field(
+        default=None, description="`quotes` is a table for `forward_curve`. By default `series`."
+    )
     timezone: str | None = Field(default=None, description="The market's clock, as an IANA name.")
     stamps: Literal["start", "end"] | None = Field(
         default=None, description="Which end of its interval a timestamp names."
@@ -62,10 +67,13 @@ class Upload(Strict):
     def file_names(self) -> list[str]:
         return [printable(upload.filename or "") or "upload" for upload in self.file]
 
-    def read(self, settings: Settings) -> tuple[Frame, dict[str, Any]]:
-        """The series, and their description."""
-        files = zip(self.file_names, (upload.file for upload in self.file), strict=True)
-        reading = read_files(list(files), self._options(), settings)
+    def read(self, settings: Settings) -> tuple[Frame | list[Quote], dict[str, Any]]:
+        """The content, and its description."""
+        files = list(zip(self.file_names, (upload.file for upload in self.file), strict=True))
+        if self.kind == "quotes":
+            quotes, notes = read_quote_files(files, self._options(), settings)
+            return quotes, describe_quotes(quotes, self.timezone, notes)
+        reading = read_files(files, self._options(), settings)
         return reading.frame, describe(reading.frame, reading.units, reading.headers, reading.notes)
 
     def _options(self) -> ReadOptions:
@@ -99,9 +107,9 @@ def upload_dataset(
     dataset = resources.made_earlier(store, Dataset, idempotency)
     if dataset is None:
         quotas.check_room(store)
-        frame, details = upload.read(store.settings)
+        content, details = upload.read(store.settings)
         dataset = add_dataset(
-            store, upload.name or upload.file_names[0], frame, details, idempotency
+            store, upload.name or upload.file_names[0], content, details, idempotency
         )
     response.headers["Location"] = f"{router.prefix}/{dataset.id}"
     return DatasetView.of(dataset)
@@ -111,6 +119,8 @@ def upload_dataset(
 def preview_dataset(upload: UploadForm, store: CurrentStore) -> PreviewView:
     """How the files would be read. Nothing is stored."""
     frame, details = upload.read(store.settings)
+    if isinstance(frame, list):
+        return PreviewView.model_validate(details | {"sample": [dict(quote) for quote in frame]})
     steps = range(frame.grid.size)
     sample = [
         {"timestamp": clock.iso(frame.grid.edges[step])}

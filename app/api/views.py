@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -39,11 +39,6 @@ class OnClock(BaseModel):
     step_minutes: int
 
 
-class OnGrid(OnClock):
-    start: datetime
-    end: datetime = Field(description="Exclusive.")
-
-
 class ColumnView(BaseModel):
     name: str
     header: str = Field(description="As the file has it.")
@@ -54,7 +49,12 @@ class ColumnView(BaseModel):
     max: float
 
 
-class Description(OnGrid):
+class Description(BaseModel):
+    kind: Literal["series", "quotes"] = "series"
+    timezone: str | None = Field(description="Null for quotes that take each run's clock.")
+    step_minutes: int | None = Field(description="Null for quotes.")
+    start: datetime
+    end: datetime = Field(description="Exclusive.")
     rows: int
     columns: list[ColumnView]
     notes: list[str] = Field(description="Every guess and repair that was made.")
@@ -95,7 +95,18 @@ class CalibrationView(OnClock, JobView):
     diagnostics: dict[str, Any] | None = None
 
 
-class RunView(OnGrid, JobView):
+class QuoteView(BaseModel):
+    start: datetime
+    end: datetime
+    block: str
+    column: str
+    price: float
+    model_price: float = Field(description="The mean over paths without the curve.")
+
+
+class RunView(OnClock, JobView):
+    start: datetime
+    end: datetime = Field(description="Exclusive.")
     model: str
     calibration: str
     steps: int
@@ -113,6 +124,7 @@ class RunView(OnGrid, JobView):
     last_observation: datetime | None = Field(
         default=None, description="The step that the paths continue from."
     )
+    quotes: list[QuoteView] = Field(default=[], description="Those met, if at most 2,000.")
     probability: list[float] | None = Field(default=None, description="By path, if weighted.")
     source_path: list[int] | None = Field(default=None, description="By path, in `source_run`.")
     source_run: str | None = Field(default=None, description="What the weighted paths stand for.")

@@ -25,7 +25,7 @@ from models.numerics import clock
 from models.numerics.frame import Frame
 
 # Reading takes several times a file's size in memory, so only this many go on at once.
-_READERS = threading.Semaphore(2)
+READERS = threading.Semaphore(2)
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,9 @@ class Reading:
 def read_files(
     files: Sequence[tuple[str, BinaryIO]], options: ReadOptions, settings: Settings
 ) -> Reading:
-    _check(options)
     context = Context(options, settings)
-    with _READERS:
-        tables = selection.filtered(_tables(files, context), context)
+    with READERS:
+        tables = tables_in(files, context)
         tables = appended(
             [with_title_date(lengthened(table, context), context) for table in tables]
         )
@@ -74,6 +73,12 @@ def read_files(
         {n: each.header for n, each in series.items()},
     )
     return Reading(frame, units, headers, context.notes)
+
+
+def tables_in(files: Sequence[tuple[str, BinaryIO]], context: Context) -> list[Table]:
+    """With only the sheets and rows that the options ask for."""
+    _check(context.options)
+    return selection.filtered(_tables(files, context), context)
 
 
 def _check(options: ReadOptions) -> None:

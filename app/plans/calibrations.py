@@ -1,11 +1,11 @@
 """Planning a calibration: from datasets, or from posted parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from app.plans.requests import CalibrationRequest, id_of, parse
+from app.plans.requests import CalibrationRequest, parse
 from app.plans.series import Datasets, refuse_unknown_names
 from app.store import jobs
 from app.store.calibrations import read_calibration
@@ -13,13 +13,14 @@ from app.store.frames import RESERVED_NAMES
 from app.store.jobs import JobPlan
 from app.store.store import Store
 from app.store.tables import Dataset, Job
-from models.contract import AnyModel, Columns
+from models.contract import AnyModel, Calibration, Columns
 from models.errors import InputError, MissingColumnError, TooLittleHistoryError
 from models.numerics import clock
 from models.numerics.arrays import Pools
 from models.numerics.frame import Frame, aligned
 from models.numerics.grid import DAILY, Grid
 from models.numerics.streams import stream_label
+from models.references import id_of
 from models.registry import model_named
 
 _POOL_BYTES = 1_000_000  # set aside, beside the copy of the history
@@ -123,13 +124,14 @@ def _from_parameters(store: Store, model: AnyModel, request: CalibrationRequest)
             "Leave them out."
         )
     parameters = parse(model.parameters_type, request.parameters, "parameters")
-    model.check_parameters(parameters, has_history=parameters.history_of is not None)
     if reserved := set(model.outputs_for(parameters)[0]) & set(RESERVED_NAMES):
         raise InputError(f"parameters: {reserved.pop()!r} is a name that result files use.")
     if parameters.history_of is None:
         label = stream_label(model.name, [parameters.model_dump_json().encode()])
         parameters.stream_label = parameters.stream_label or label
-        return CalibrationWork(model, _no_history(request), parameters=parameters)
+        history = _no_history(request)
+        model.check_parameters(Calibration(parameters, history, {}))
+        return CalibrationWork(model, history, parameters=parameters)
     source = jobs.succeeded(store, "calibration", parameters.history_of)
     for field, value in (
         ("model", request.model),
@@ -142,7 +144,7 @@ def _from_parameters(store: Store, model: AnyModel, request: CalibrationRequest)
                 "whose history these parameters take along. To change it, leave out `history_of`."
             )
     original = read_calibration(store.files, source)[1]
-    model.check_parameters(parameters, has_history=bool(original.history.columns))
+    model.check_parameters(replace(original, parameters=parameters))
     for field in model.fixed_parameters:
         if getattr(parameters, field) != getattr(original.parameters, field):
             raise InputError(

@@ -1,8 +1,9 @@
 """A run's drivers, from datasets and from other runs."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from app.plans.requests import RunInputs, id_of
 from app.plans.series import Datasets, Offer, offered_names, refuse_unknown_names
 from app.store.runs import RunResult, overlap
 from app.store.store import Store
@@ -14,21 +15,28 @@ from models.numerics.arrays import AnyFloats, Floats, Floats32, Ints, true_runs
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.regrid import Regrid
+from models.references import Entry, RunInputs, id_of
 
 
 class GivenInputs:
     """`inputs` for the model, with warnings about what was mended or is missing."""
 
     def __init__(
-        self, store: Store, request: RunInputs, columns: Columns, horizon: Grid, paths: int
+        self,
+        store: Store,
+        request: RunInputs,
+        columns: Columns,
+        horizon: Grid,
+        paths: int,
+        from_price_runs: dict[str, str],
     ) -> None:
         self.inputs: Inputs = {}
         self._warnings: list[tuple[str, str]] = []  # each with the column that it is about
         self.datasets = Datasets(store, request.datasets)
         self._columns, self._horizon = columns, horizon
-        parents = [RunResult(store, id_of(entry)) for entry in request.runs]
+        parents = [RunResult(store, id_of(entry), may_be_unfinished=True) for entry in request.runs]
         of_runs = [
-            Offer.of("run", e, run.outputs) for e, run in zip(request.runs, parents, strict=True)
+            _offer_of(e, run, from_price_runs) for e, run in zip(request.runs, parents, strict=True)
         ]
         offers = self.datasets.offers + of_runs
         self.is_idle = bool(offers) and not columns.drivers
@@ -113,20 +121,40 @@ class GivenInputs:
         self.inputs |= {name: source for name in offer.columns if name in self._columns.drivers}
 
 
+def _offer_of(entry: Entry, run: RunResult, from_price_runs: dict[str, str]) -> Offer:
+    """Unless the entry says otherwise, a run's `price` is what the model takes a spot price for."""
+    offer = Offer.of("run", entry, run.outputs)
+    if offer.is_selection or "price" not in run.outputs:
+        return offer
+    renamed = {k: v for k, v in from_price_runs.items() if v not in run.outputs}
+    return replace(offer, columns={renamed.get(name, name): name for name in run.outputs})
+
+
 class _ParentRun:
     def __init__(self, run: RunResult, columns: dict[str, str]) -> None:
         self._run, self._columns = run, columns
         self._regrids: dict[Grid, Regrid] = {}
+        self._last: dict[str, tuple[range, Floats32]] = {}
 
     def read(self, name: str, grid: Grid, paths: range) -> Floats32:
         if grid not in self._regrids:
             self._regrids[grid] = Regrid(self._run.horizon, grid)
-        values = np.empty((len(paths), grid.size), dtype=np.float32)
-        # A row group at a time: the parent may be far longer or finer than this run.
-        for group in self._run.row_groups(paths):
-            held = overlap(group.paths, paths)
-            rows = group.read(self._columns[name], held)
-            values[held.start - paths.start : held.stop - paths.start] = self._regrids[grid](rows)
+        values, first = np.empty((len(paths), grid.size), dtype=np.float32), paths.start
+        # A row group at a time: the parent may be far longer or finer than this run. Or it may be
+        # far coarser, and one group then serves many batches, so the last is kept.
+        while first < paths.stop:
+            held, rows = self._last.get(name, (range(0), values))
+            if first not in held:
+                for group in self._run.row_groups(range(first, first + 1)):
+                    held, rows = self._last[name] = (
+                        group.paths,
+                        group.read(self._columns[name], group.paths),
+                    )
+            some = overlap(held, paths)
+            values[some.start - paths.start : some.stop - paths.start] = self._regrids[grid](
+                rows[some.start - held.start : some.stop - held.start]
+            )
+            first = some.stop
         return values
 
     def annual_peaks(self, name: str, years: Ints, paths: range) -> tuple[AnyFloats, Floats]:

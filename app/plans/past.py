@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from app.plans.requests import RunHistory
 from app.plans.series import Datasets, refuse_unknown_names
 from app.store.store import Store
 from models.contract import AnyModel, Calibration
@@ -15,6 +14,7 @@ from models.errors import MissingColumnError
 from models.numerics import clock
 from models.numerics.frame import Frame, aligned
 from models.numerics.grid import Grid
+from models.references import RunHistory
 
 _STALE_DAYS = 2
 
@@ -52,6 +52,7 @@ class RecentPast:
             None if history is None else self._checked(Datasets(store, history.datasets))
         )
 
+    @cached_property
     def starting(self) -> Starting:
         for source in self._sources:
             if (state := self._model.condition(self._calibration, source.recent)) is not None:

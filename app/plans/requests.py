@@ -8,9 +8,11 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, RootModel, ValidationError
 
-from models.contract import ColumnName, Moment, Name, Strict
+from models.contract import Moment, Name, Strict
 from models.errors import InputError
+from models.forward.quotes import MOST_QUOTES, Quote
 from models.numerics.peak import PeakHours, PeakName
+from models.references import Entries, Entry, RunHistory, RunInputs, Selection
 from models.registry import MODELS
 from models.studies.registry import STUDIES
 
@@ -29,21 +31,6 @@ _Parameters = Annotated[dict[str, Any], _one_of(m.parameters_type for m in MODEL
 _RunOptions = Annotated[dict[str, Any], _one_of(m.run_options_type for m in MODELS.values())]
 
 
-class Selection(Strict):
-    id: str
-    columns: dict[ColumnName, str] = Field(
-        min_length=1, description="The model's name for each column taken. Others are withheld."
-    )
-
-
-Entry = str | Selection
-Entries = Annotated[list[Entry], Field(max_length=100)]
-
-
-def id_of(entry: Entry) -> str:
-    return entry if isinstance(entry, str) else entry.id
-
-
 class CalibrationRequest(Strict):
     model: str = Field(description="A name from GET /v1/models.", examples=[next(iter(MODELS))])
     name: Name | None = None
@@ -57,15 +44,6 @@ class CalibrationRequest(Strict):
     )
     timezone: str | None = Field(default=None, description="Goes with `parameters`.")
     step_minutes: int | None = Field(default=None, description="Goes with `parameters`.")
-
-
-class RunInputs(Strict):
-    datasets: Entries = []
-    runs: Entries = Field(default=[], description="Path k reads each run's path k.")
-
-
-class RunHistory(Strict):
-    datasets: Entries = Field(min_length=1)
 
 
 class RunRequest(Strict):
@@ -86,6 +64,13 @@ class RunRequest(Strict):
     history: RunHistory | None = Field(default=None, description="Values just before `start`.")
     options: _RunOptions = {}
     peak: PeakName | PeakHours | None = None
+    forward_curve: (
+        Annotated[list[Quote], Field(min_length=1, max_length=MOST_QUOTES)] | Entry | None
+    ) = Field(
+        default=None,
+        description="Quotes that the mean over paths is to meet; or a dataset of quotes, or of a "
+        "price for each of its steps.",
+    )
 
 
 class StudyBody(RootModel[dict[str, Any]]):

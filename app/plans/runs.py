@@ -1,27 +1,32 @@
 """Planning a run: its horizon, its inputs, where it starts from, and its tasks."""
 
-import math
 import secrets
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from app.errors import NotReadyError
+from app.plans.cutting import cut, cut_for_surveys
+from app.plans.forward import ForwardCurve
 from app.plans.inputs import GivenInputs
 from app.plans.past import RecentPast
-from app.plans.requests import RunInputs, RunRequest, id_of, parse
+from app.plans.requests import RunRequest, parse
 from app.plans.weights import inherit_weights
 from app.settings import Settings
-from app.store import jobs, presence
+from app.store import jobs
 from app.store.calibrations import read_calibration
 from app.store.jobs import JobPlan
-from app.store.runs import stored_outputs
+from app.store.runs import batches_of, stored_outputs
 from app.store.store import Store
 from app.store.tables import Dataset, Job
-from models.contract import AnyModel, Calibration, Scenario
-from models.errors import InputError, LimitError
+from models.contract import AnyModel, Calibration, Paths, Review, Scenario
+from models.errors import InputError, LimitError, NotFiniteError
 from models.numerics import clock
 from models.numerics.grid import DAILY, Grid
-from models.numerics.peak import default_peak
+from models.numerics.peak import PeakHours, default_peak, peak_hours
+from models.references import RunInputs, id_of
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,36 @@ class RunWork:
     calibration: Calibration[Any]
     scenario: Scenario[Any]
     outputs: list[str]  # as asked for; the scenario also has those that are only stored
+    peak: PeakHours
     given: GivenInputs
     past: RecentPast
+    forward: ForwardCurve | None
+
+    def review(self) -> Review:
+        """Raises `NotReadyError` where the model must look at a run that has not finished."""
+        scenario = replace(self.scenario, unobserved_steps=self.past.unobserved_steps())
+        review = self.model.review(self.calibration, scenario)
+        return Review(review.drivers, self.given.warnings(review.drivers) + review.warnings)
+
+    def batches(self, paths: range, **changes: Any) -> Iterator[tuple[range, Paths]]:
+        """Before any forward curve. `changes` are to the scenario."""
+        scenario, batches = (
+            replace(self.scenario, **changes),
+            batches_of(paths, self.scenario.horizon.size),
+        )
+        made = self.model.simulate(self.calibration, self.past.starting.state, scenario, batches)
+        for some, values in zip(batches, made, strict=True):
+            for name, rows in values.items():
+                if (
+                    np.isinf(rows).any()
+                    if name in self.model.stand_ins
+                    else not np.isfinite(rows).all()
+                ):
+                    raise NotFiniteError(
+                        f"{name} has values that are not finite, so the run was stopped. Check "
+                        "the inputs and what-ifs for gaps and for sizes far beyond history's."
+                    )
+            yield some, values
 
 
 def plan_run(store: Store, request: RunRequest) -> JobPlan:
@@ -46,9 +79,13 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
             f"{request.paths:,} paths of {horizon.size:,} steps and {len(scenario.outputs)} "
             f"outputs are too many values for one run; {store.settings.limit('max_run_values')}."
         )
-    review = work.model.review(
-        work.calibration, replace(scenario, unobserved_steps=work.past.unobserved_steps())
-    )
+    try:
+        review, is_reviewed = work.review(), True
+    except NotReadyError:  # a worker goes on from here, once that run has finished
+        review, is_reviewed = (
+            Review({name: each.origin for name, each in scenario.inputs.items()}),
+            False,
+        )
 
     echo = request.model_dump(mode="json") | {
         "start": clock.iso(horizon.start),
@@ -64,20 +101,29 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
         "step_minutes": horizon.step_minutes,
         "steps": horizon.size,
         "drivers": review.drivers,
+        "is_reviewed": is_reviewed,
         **weights,
     }
     inputs = request.inputs or RunInputs()
     datasets = inputs.datasets + (request.history.datasets if request.history else [])
     needs: list[Any] = [(Job, request.calibration), *((Job, id_of(run)) for run in inputs.runs)]
+    if request.forward_curve is not None and not isinstance(request.forward_curve, list):
+        datasets.append(request.forward_curve)
     needs += [(Dataset, id_of(entry)) for entry in datasets]
-    tasks = _cut(store, request.paths, values_per_path)
-    warnings = work.given.warnings(review.drivers) + review.warnings
+    tasks = cut(store, request.paths, values_per_path)
+    # A lone task surveys its own paths.
+    surveys = (
+        cut_for_surveys(store, request.paths, values_per_path)
+        if work.forward and len(tasks) > 1
+        else []
+    )
+    warnings = review.warnings + (work.forward.warnings if work.forward else [])
     if work.given.is_idle and (inputs.runs or not work.past.can_use(work.given.datasets)):
-        warnings.append("This model reads no drivers, so `inputs` is not used.")
+        warnings.append("This calibration reads no drivers, so `inputs` is not used.")
     if request.history and not work.past.memory_days:
         warnings.append("This model has no starting state, so `history` is not used.")
     return JobPlan(
-        "run", echo, details, warnings, needs, tasks, 4 * values_per_path * request.paths
+        "run", echo, details, warnings, needs, tasks, 4 * values_per_path * request.paths, surveys
     )
 
 
@@ -96,11 +142,17 @@ def load_run(store: Store, request: RunRequest) -> RunWork:
             f"Choose from {', '.join(possible)}."
         )
     columns = model.columns_of(calibration.parameters)
-    given = GivenInputs(store, request.inputs or RunInputs(), columns, horizon, request.paths)
+    given = GivenInputs(
+        store, request.inputs or RunInputs(), columns, horizon, request.paths, model.from_price_runs
+    )
     past = RecentPast(model, calibration, horizon, given.datasets, request.history, store)
     stored = stored_outputs(model, outputs)
     scenario = Scenario(horizon, request.seed, request.paths, stored, options, given.inputs)
-    return RunWork(model, calibration, scenario, outputs, given, past)
+    peak, curve = peak_hours(request.peak or default_peak(horizon.timezone)), request.forward_curve
+    forward = (
+        None if curve is None else ForwardCurve(store, curve, model, calibration, scenario, peak)
+    )
+    return RunWork(model, calibration, scenario, outputs, peak, given, past, forward)
 
 
 def _horizon(request: RunRequest, fitted: Grid, settings: Settings) -> Grid:
@@ -128,12 +180,3 @@ def _horizon(request: RunRequest, fitted: Grid, settings: Settings) -> Grid:
             f"is exclusive: the next that fits is {clock.iso(horizon.end)}."
         )
     return horizon
-
-
-def _cut(store: Store, paths: int, values_per_path: int) -> list[range]:
-    """Equal ranges of paths, in a number that lets the live workers finish together."""
-    values, largest = paths * values_per_path, store.settings.task_values
-    # A task's set-up is not worth paying for less than an eighth of the largest.
-    sharers = max(1, min(presence.count_alive(store), 8 * values // largest))
-    count = min(paths, math.ceil(values / largest / sharers) * sharers)
-    return [range(*bounds) for bounds in pairwise(paths * i // count for i in range(count + 1))]

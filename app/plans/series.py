@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.plans.requests import Entry, id_of
 from app.store import resources
 from app.store.frames import RESERVED_NAMES, read_frame
 from app.store.store import Store
@@ -14,6 +13,7 @@ from models.errors import InputError, MissingColumnError
 from models.numerics.arrays import Floats
 from models.numerics.frame import Frame
 from models.numerics.grid import DAILY, Grid
+from models.references import Entry, id_of
 
 _POWER_WORDS = {"load", "wind", "solar", "capacity"}
 _MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
@@ -73,6 +73,10 @@ class Datasets:
         self._units: dict[str, dict[str, str | None]] = {}
         for entry in entries:
             dataset = resources.get(store, Dataset, id_of(entry))
+            if (kind := dataset.details.get("kind", "series")) != "series":
+                raise InputError(
+                    f"The dataset {dataset.id} holds {kind}, and series are needed here."
+                )
             units = {column["name"]: column["unit"] for column in dataset.details["columns"]}
             self._units[dataset.id] = units
             self.offers.append(Offer.of("dataset", entry, list(units)))

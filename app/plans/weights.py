@@ -2,16 +2,20 @@
 
 from typing import Any
 
-from app.plans.requests import RunRequest, id_of
+import numpy as np
+
+from app.plans.requests import RunRequest
 from app.store import jobs
 from app.store.store import Store
 from models.errors import InputError
+from models.numerics.arrays import Floats
+from models.references import id_of
 
 
 def inherit_weights(store: Store, request: RunRequest) -> tuple[RunRequest, dict[str, Any]]:
     """The request with its number of paths settled, and the details that it inherits."""
     entries = request.inputs.runs if request.inputs else []
-    parents = {id: jobs.succeeded(store, "run", id).details for id in map(id_of, entries)}
+    parents = {id: jobs.unspoilt(store, "run", id).details for id in map(id_of, entries)}
     weighted = {id: details for id, details in parents.items() if "probability" in details}
     if not weighted:
         return request, {}
@@ -29,3 +33,7 @@ def inherit_weights(store: Store, request: RunRequest) -> tuple[RunRequest, dict
             f"{details['paths']} or left out."
         )
     return request.model_copy(update={"paths": details["paths"]}), weights
+
+
+def probability_of(details: dict[str, Any], paths: int) -> Floats:
+    return np.array(details.get("probability") or np.full(paths, 1 / paths))

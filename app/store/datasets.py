@@ -4,12 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from app.store import resources, trash
 from app.store.faults import DATABASE_AWAY
-from app.store.frames import write_frame
+from app.store.files import Files, Written
+from app.store.frames import FORMAT, SERIES, parquet_pieces, stored_slices, write_frame
 from app.store.store import Store
 from app.store.tables import Dataset
+from models.forward.quotes import Quote, Quotes
 from models.numerics import clock
 from models.numerics.frame import Frame
 
@@ -44,17 +47,53 @@ def describe(
     }
 
 
+def describe_quotes(quotes: list[Quote], timezone: str | None, notes: list[str]) -> dict[str, Any]:
+    """Without a timezone, dates will be read on the clock of each run that uses them."""
+    found = Quotes.of(quotes, timezone or "UTC")
+    figures = {
+        "min": found.prices.min(),
+        "median": np.median(found.prices),
+        "max": found.prices.max(),
+    }
+    return {
+        "kind": "quotes",
+        "timezone": timezone,
+        "step_minutes": None,
+        "start": clock.iso(found.starts.min()),
+        "end": clock.iso(found.ends.max()),
+        "rows": len(quotes),
+        "columns": [{"name": "price", "header": "price", "unit": None, "missing": 0, **figures}],
+        "notes": notes,
+    }
+
+
+def _write_quotes(files: Files, id: str, quotes: list[Quote]) -> Written:
+    fields = [
+        (name, pa.float64() if name == "price" else pa.string()) for name in Quote.model_fields
+    ]
+    schema = pa.schema(fields, {"voltpath.format": str(FORMAT)})
+    batch = pa.RecordBatch.from_pylist([quote.model_dump() for quote in quotes], schema)
+    return files.write(id, SERIES, parquet_pieces(schema, [batch]))
+
+
+def read_quotes(files: Files, id: str) -> list[Quote]:
+    return [Quote(**row) for batch in stored_slices(files, id) for row in batch.to_pylist()]
+
+
 def add_dataset(
     store: Store,
     name: str,
-    frame: Frame,
+    content: Frame | list[Quote],
     details: dict[str, Any],
     idempotency: resources.Idempotency | None,
 ) -> Dataset:
     """The file first, then the row: a dataset that is listed can always be read."""
     id = trash.new_folder(store)
     try:
-        size = write_frame(store.files, id, frame).bytes
+        if isinstance(content, Frame):
+            size = write_frame(store.files, id, content).bytes
+        else:
+            size = _write_quotes(store.files, id, content).bytes
         kept = resources.add(
             store, Dataset(id=id, name=name, details=details, bytes=size), idempotency
         )

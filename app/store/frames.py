@@ -22,8 +22,8 @@ SERIES = "series.parquet"
 _GROUP_ROWS = 2**17
 
 
-def file_metadata(grid: Grid, facts: Mapping[str, object]) -> dict[str, str]:
-    known = {"timezone": grid.timezone, "step_minutes": grid.step_minutes, **facts}
+def file_metadata(timezone: str, step_minutes: int, facts: Mapping[str, object]) -> dict[str, str]:
+    known = {"timezone": timezone, "step_minutes": step_minutes, **facts}
     known |= {"version": __version__, "format": FORMAT}
     return {f"voltpath.{key}": str(value) for key, value in known.items()}
 
@@ -43,7 +43,7 @@ def write_frame(files: Files, owner: str, frame: Frame) -> Written:
 
 def _frame_pieces(frame: Frame) -> Iterator[bytes]:
     fields = [("timestamp", TIMESTAMP), *((name, pa.float64()) for name in frame.columns)]
-    schema = pa.schema(fields, file_metadata(frame.grid, {}))
+    schema = pa.schema(fields, file_metadata(frame.grid.timezone, frame.grid.step_minutes, {}))
 
     def batches() -> Iterator[pa.RecordBatch]:
         for first in range(0, frame.grid.size, _GROUP_ROWS):

@@ -8,13 +8,13 @@ from typing import Any
 
 from redis import RedisError
 from sqlalchemy import bindparam, func, select, update
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from app.errors import ConflictError, NotReadyError
 from app.store import resources, trash
 from app.store.faults import DATABASE_AWAY
 from app.store.store import Store
-from app.store.tables import UNFINISHED, Job, JobKind, JobStatus, Resource, Task, new_id, now
+from app.store.tables import UNFINISHED, Job, JobKind, JobStatus, Need, Resource, Task, new_id, now
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class JobPlan:
     needs: list[tuple[type[Resource], str]]
     tasks: list[range] = field(default_factory=lambda: [range(0)])
     bytes: int = 0  # the most that it may store
+    surveys: list[range] = field(default_factory=list)
 
 
 def submit(
@@ -44,7 +45,7 @@ def submit(
         name=plan.request["name"],
         request=plan.request,
         request_id=request_id,
-        details=plan.details,
+        details=plan.details | {"surveys": len(plan.surveys)},
         bytes=plan.bytes,
         warnings=plan.warnings,
         error=None,
@@ -52,8 +53,14 @@ def submit(
         finished_at=None,
     )
     tasks = [
-        Task(job_id=job.id, number=number, first_path=paths.start, path_count=len(paths))
-        for number, paths in enumerate(plan.tasks)
+        Task(
+            job_id=job.id,
+            number=number,
+            first_path=paths.start,
+            path_count=len(paths),
+            status="blocked" if plan.surveys and number >= 0 else "waiting",
+        )
+        for number, paths in enumerate(plan.surveys + plan.tasks, -len(plan.surveys))
     ]
     job = resources.add(store, job, idempotency, children=tasks, needs=plan.needs)
     with suppress(*DATABASE_AWAY):  # the job is safe, and its submitter must be told so
@@ -61,9 +68,22 @@ def submit(
     return job
 
 
+_needed = aliased(Job)
+# Once what it needs has ended, a job is ready: to run, or to fail for the lack of a result.
+IS_READY = ~(
+    select(Need)
+    .join(_needed, _needed.id == Need.needed_id)
+    .where(Need.job_id == Job.id, _needed.status.in_(UNFINISHED))
+    .exists()
+)
+_READY_TASKS = (
+    select(func.count()).select_from(Task).join(Job).where(Task.status == "waiting", IS_READY)
+)
+
+
 def wake_workers(store: Store) -> None:
     with store.database.reading() as session:
-        waiting = session.scalar(select(func.count()).where(Task.status == "waiting"))
+        waiting = session.scalar(_READY_TASKS)
     try:
         store.queue.wake(waiting or 0)
     except RedisError as error:
@@ -95,13 +115,22 @@ def end(
 
 def succeeded(store: Store, kind: JobKind, id: str) -> Job:
     """The job, for a caller that needs its result."""
+    if (job := unspoilt(store, kind, id)).status in UNFINISHED:
+        raise not_ready(job)
+    return job
+
+
+def not_ready(job: Job) -> NotReadyError:
+    return NotReadyError(
+        f"The {job.kind} {job.id} is still {job.status}. Wait for it with GET /v1/jobs/{job.id} "
+        "and the header `Prefer: wait=60`."
+    )
+
+
+def unspoilt(store: Store, kind: JobKind, id: str) -> Job:
+    """The job, if it has a result or may yet have one."""
     job = resources.get(store, Job, id, kind=kind)
-    if job.status in UNFINISHED:
-        raise NotReadyError(
-            f"The {kind} {id} is still {job.status}. Wait for it with GET /v1/jobs/{id} and the "
-            "header `Prefer: wait=60`."
-        )
-    if job.status != "succeeded":
+    if job.status in ("failed", "cancelled"):
         why = f"failed: {job.error['detail']}" if job.error else "was cancelled."
         raise ConflictError(f"The {kind} {id} has no result. It {why}")
     return job

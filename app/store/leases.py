@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session, aliased
 from app.errors import problem
 from app.store import jobs, trash
 from app.store.files import Written
-from app.store.runs import damaged_parts
+from app.store.runs import damaged_parts, parts_of
 from app.store.store import Store
 from app.store.tables import UNFINISHED, Job, Task, new_id, now
 
@@ -41,7 +41,9 @@ _sibling = aliased(Job)
 _WORKSPACE_SERVED = select(func.max(_sibling.served_at)).where(_sibling.workspace == Job.workspace)
 _NEXT_JOB = (
     select(Job.id)
-    .where(Job.status.in_(UNFINISHED), _WAITING.where(Task.job_id == Job.id).exists())
+    .where(
+        Job.status.in_(UNFINISHED), _WAITING.where(Task.job_id == Job.id).exists(), jobs.IS_READY
+    )
     .order_by(
         _WORKSPACE_SERVED.scalar_subquery().nulls_first(), Job.served_at.nulls_first(), Job.id
     )
@@ -67,6 +69,15 @@ def claim(store: Store, worker_id: str) -> Lease | None:
             return Lease(job, task)
 
 
+def is_work_coming(store: Store) -> bool:
+    """Whether some task only waits for another to end."""
+    return bool(
+        store.database.rows(
+            select(Task.number).where(Task.status.in_(["blocked", "waiting"])).limit(1)
+        )
+    )
+
+
 def renew(store: Store, lease: Lease) -> bool:
     """False once the job is cancelled or deleted, or the task has gone to another worker."""
     with store.database.writing() as session:
@@ -82,6 +93,8 @@ def finish(store: Store, lease: Lease, outcome: Outcome) -> None:
             task.bytes, task.sha256 = outcome.written.bytes, outcome.written.sha256
             job.details = job.details | outcome.details
             job.warnings = list(dict.fromkeys(job.warnings + outcome.warnings))
+            if task.is_survey:
+                _unblock_after_surveys(session, job)
             sums = select(func.count(Task.bytes), func.count(), func.sum(Task.bytes))
             done, total, size = session.execute(sums.where(Task.job_id == job.id)).one()
             job.progress = done / total
@@ -98,6 +111,12 @@ def finish(store: Store, lease: Lease, outcome: Outcome) -> None:
                         session.flush()
                 jobs.end(store, session, job, "succeeded")
     _tidy(store, lease, job)
+
+
+def _unblock_after_surveys(session: Session, job: Job) -> None:
+    own = Task.job_id == job.id
+    if not session.scalar(select(func.count()).where(own, Task.number < 0, Task.status != "done")):
+        session.execute(update(Task).where(own, Task.status == "blocked").values(status="waiting"))
 
 
 def fail(store: Store, lease: Lease, error: dict[str, str]) -> None:
@@ -152,8 +171,9 @@ def _reclaim(store: Store, which: ColumnElement[bool], death: str) -> None:
 
 def _lost_parts(store: Store, session: Session, job: Job) -> list[Task]:
     """A database restored from a backup may record parts that the storage no longer has."""
-    parts = session.scalars(select(Task).where(Task.job_id == job.id, Task.path_count > 0)).all()
-    return damaged_parts(store.files, job.id, parts) if parts else []
+    return (
+        damaged_parts(store.files, job.id, parts_of(session, job.id)) if job.kind == "run" else []
+    )
 
 
 def _deadline(store: Store) -> datetime:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from app.errors import StorageError
 from app.store import jobs
@@ -42,7 +43,7 @@ def horizon_of(details: dict[str, Any]) -> Grid:
 def run_metadata(job: Job, horizon: Grid) -> dict[str, str]:
     facts = {key: job.details[key] for key in ("model", "calibration", "seed")}
     facts |= {key: job.details[key] for key in ("study", "source_run") if key in job.details}
-    return file_metadata(horizon, facts | {"run": job.id})
+    return file_metadata(horizon.timezone, horizon.step_minutes, facts | {"run": job.id})
 
 
 def batches_of(paths: range, steps: int) -> list[range]:
@@ -109,11 +110,20 @@ def damaged_parts(files: Files, id: str, parts: Sequence[Task]) -> list[Task]:
     return [part for part in parts if sizes.get(part_name(part.number)) != part.bytes]
 
 
-class RunResult:
-    """A run that has succeeded, and whose parts are all there."""
+def parts_of(session: Session, id: str) -> Sequence[Task]:
+    return session.scalars(
+        select(Task).where(Task.job_id == id, Task.number >= 0).order_by(Task.number)
+    ).all()
 
-    def __init__(self, store: Store, id: str) -> None:
-        self.job = jobs.succeeded(store, "run", id)
+
+class RunResult:
+    """A run that has succeeded, and whose parts are all there.
+
+    For planning, it may be unfinished. All is then known of it but its paths.
+    """
+
+    def __init__(self, store: Store, id: str, *, may_be_unfinished: bool = False) -> None:
+        self.job = (jobs.unspoilt if may_be_unfinished else jobs.succeeded)(store, "run", id)
         self.outputs: list[str] = self.job.details["outputs"]
         self.paths = range(self.job.details["paths"])
         self.per_path = per_path_columns(self.job.details)
@@ -122,10 +132,10 @@ class RunResult:
         self.stored_outputs, self.labels = stored_outputs(model, self.outputs), model.labels
         self.stand_ins = {k: v for k, v in model.stand_ins.items() if k in self.outputs}
         self._files = store.files
+        if self.job.status != "succeeded":
+            return
         with store.database.reading() as session:
-            self.parts = session.scalars(
-                select(Task).filter_by(job_id=id).order_by(Task.number)
-            ).all()
+            self.parts = parts_of(session, id)
         if damaged := damaged_parts(store.files, id, self.parts):
             jobs.succeeded(store, "run", id)  # it may have been deleted just now
             raise StorageError(
@@ -139,6 +149,8 @@ class RunResult:
 
     def row_groups(self, paths: range) -> Iterator[RowGroup]:
         """Those that hold any of the paths, in order."""
+        if self.job.status != "succeeded":
+            raise jobs.not_ready(self.job)
         for part in self.parts:
             if not overlap(part.paths, paths):
                 continue

@@ -22,9 +22,11 @@ def table_file(name: str) -> str:
     return f"{name}.parquet"
 
 
-def write_table(files: Files, study: Job, run: RunResult, name: str, table: Table) -> Written:
-    facts = {key: run.job.details[key] for key in ("model", "calibration", "seed")}
-    metadata = file_metadata(run.horizon, facts | {"study": study.id, "source_run": run.job.id})
+def write_table(files: Files, study: Job, name: str, table: Table) -> Written:
+    facts = {key: study.details[key] for key in ("model", "calibration", "seed")}
+    facts |= {"source_run": study.request["run"]} if study.request["run"] else {}
+    on_clock = study.details["timezone"], study.details["step_minutes"]
+    metadata = file_metadata(*on_clock, facts | {"study": study.id})
     batch = pa.record_batch(
         {key: _column(values) for key, values in table.items()}, metadata=metadata
     )
@@ -58,6 +60,7 @@ def write_new_run(
         details=source.job.details
         | {
             "study": study.id,
+            "quotes": [],  # fewer paths no longer meet them
             "source_run": source.job.id,
             "start": clock.iso(horizon.start),
             "end": clock.iso(horizon.end),

@@ -21,7 +21,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 JobKind = Literal["calibration", "run", "study"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-TaskStatus = Literal["waiting", "leased", "done", "dropped"]
+TaskStatus = Literal["blocked", "waiting", "leased", "done", "dropped"]
 UNFINISHED: tuple[JobStatus, ...] = ("queued", "running")
 ID_PATTERN = "^[0-9a-f]{32}$"
 
@@ -116,7 +116,11 @@ class Job(Resource):
 
 
 class Task(Base):
-    """One worker's share of a job. For a run it is a range of paths, and leaves one part."""
+    """One worker's share of a job. For a run it is a range of paths, and leaves one part.
+
+    A job may first need to know something of all its paths. Surveys find that out. They have
+    negative numbers, and until they are done the job's other tasks are blocked.
+    """
 
     __tablename__ = "tasks"
     __table_args__ = (Index(None, "status", "job_id"),)
@@ -132,6 +136,10 @@ class Task(Base):
     lease_until: Mapped[datetime | None]
     bytes: Mapped[int | None] = mapped_column(BigInteger)
     sha256: Mapped[str | None]
+
+    @property
+    def is_survey(self) -> bool:
+        return self.number < 0
 
     @property
     def paths(self) -> range:

@@ -112,6 +112,11 @@ def weekday(days: Ints) -> Ints:
     return (days + 3) % 7
 
 
+def month_of(days: Ints) -> Ints:
+    """January is 0."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
+
+
 def year_of(days: Ints) -> Ints:
     return days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
 

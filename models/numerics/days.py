@@ -47,11 +47,12 @@ class DayTable:
     def lay(self, table: Floats32, source_rows: Ints) -> Floats32:
         """Paths on this grid, whose day d is row `source_rows[path, d]` of a folded history."""
         paths = np.empty((len(source_rows), self._stretches[-1][0].stop), dtype=np.float32)
-        _copy_days(table, np.ascontiguousarray(source_rows), self._spans, paths)
+        _copy_days(table, np.ascontiguousarray(source_rows), self.spans, paths)
         return paths
 
     @cached_property
-    def _spans(self) -> Ints:
+    def spans(self) -> Ints:
+        """For each stretch between clock changes: its first step, its stop and its first cell."""
         return np.array(
             [(steps.start, steps.stop, cells.start) for steps, cells in self._stretches]
         )

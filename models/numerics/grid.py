@@ -19,7 +19,7 @@ class Grid:
     """Interval i is [edges[i], edges[i + 1]).
 
     Steps under a day are equal in UTC. A daily step is a day on the market's clock, so it may
-    last 23 or 25 hours. Only a grid made by `coarsen` has short intervals, at its two ends.
+    last 23 or 25 hours. Only a grid made by `coarsen` or `by_day` has short intervals, at its ends.
     """
 
     timezone: str
@@ -89,6 +89,21 @@ class Grid:
         stride = minutes // self.step_minutes
         inner = self.edges[stride - self.steps_into(minutes) : -1 : stride]
         return Grid(self.timezone, minutes, np.concatenate([[self.start], inner, [self.end]]))
+
+    def whole_days(self) -> "Grid":
+        return Grid(
+            self.timezone,
+            DAILY,
+            clock.day_starts(np.append(self.days, self.days[-1] + 1), self.timezone),
+        )
+
+    def by_day(self) -> "Grid":
+        """The part of each day that the grid covers."""
+        return Grid(self.timezone, DAILY, np.clip(self.whole_days().edges, self.start, self.end))
+
+    @cached_property
+    def steps_by_day(self) -> Ints:
+        return np.diff(np.searchsorted(self.starts, self.whole_days().edges))
 
     def periods(self, period: Period) -> tuple[Ints, Ints]:
         """For each calendar period in which a step starts: its own start, and that step's index."""

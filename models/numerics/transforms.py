@@ -93,11 +93,13 @@ class Transform(Strict):
         return self.kind in ("log", "asinh")
 
 
-def check_log(name: str, values: Floats, shift: float) -> None:
+def check_log(
+    name: str, values: Floats, shift: float, mend: str = "asinh or normal_scores"
+) -> None:
     if count := int((values + shift <= 0).sum()):
         raise InputError(
             f"The log transform needs {name} above {0 - shift:g}, but {count} values are not; the "
-            f"lowest is {np.nanmin(values):g}. Use asinh or normal_scores, or raise log_shift."
+            f"lowest is {np.nanmin(values):g}. Use {mend}, or raise log_shift."
         )
 
 

@@ -4,10 +4,12 @@ from models.errors import UnknownStudyError
 from models.studies.contract import AnyStudy
 from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.tree import Tree
+from models.studies.transmission_right import TransmissionRight
 
 _ALL: list[AnyStudy] = [
     Reduction(),
     Tree(),
+    TransmissionRight(),
 ]
 STUDIES = {study.name: study for study in _ALL}
 

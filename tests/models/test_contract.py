@@ -133,7 +133,7 @@ def test_negative_prices_and_gaps(model, market):
     rng = np.random.default_rng(4)
     holed = {}
     for name, values in market.columns.items():
-        holed[name] = values - 30 * name.endswith("price")
+        holed[name] = values - 30 * ("price" in name)
         for start in rng.integers(0, market.grid.size, 8):
             holed[name][start : start + rng.integers(1, 200)] = np.nan
     fitted = on_all_history(model, with_columns(market, **holed))

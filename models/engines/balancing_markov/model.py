@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.contract import Calibration, Columns, Fit, Model, Paths, Review, Scenario, price_bounds
-from models.drivers import NeededDrivers
+from models.drivers import Drivers
 from models.engines.balancing_markov.calibration import check_history, fit
 from models.engines.balancing_markov.chain import Chain
 from models.engines.balancing_markov.history import PRICES, VOLUMES, Observed, direction
@@ -58,6 +58,7 @@ class BalancingMarkov(
     columns = Columns(modelled=PRICES, needs=(_SPOT,), uses=VOLUMES)
     outputs = (*PRICES, "state", _SPOT, "up_transformed", "down_transformed")
     stand_ins = dict.fromkeys(PRICES, _SPOT)
+    from_price_runs = {"price": _SPOT}
     labels = ("state",)
     fixed_parameters = ("defined_by",)
     options_type = BalancingOptions
@@ -77,7 +78,7 @@ class BalancingMarkov(
     def memory_days(self, calibration: Calibration[BalancingParameters]) -> int:
         return 30
 
-    def check_parameters(self, parameters: BalancingParameters, *, has_history: bool) -> None:
+    def check_parameters(self, calibration: Calibration[BalancingParameters]) -> None:
         """Whatever passed the schema can be run."""
 
     def check_history(self, history: Frame, options: BalancingOptions) -> None:
@@ -116,7 +117,7 @@ class BalancingMarkov(
                 warnings.append(f"With differences, {name} starts from its mean, as in the paper.")
             if premium.cap is not None and premium.cap <= floor:
                 raise InputError(f"price_floor ({floor:g}) must be below {side}.cap.")
-        drivers = NeededDrivers([_SPOT], calibration, scenario)
+        drivers = Drivers([_SPOT], calibration, scenario)
         if _SPOT in scenario.inputs:
             spot = drivers.read(_SPOT, range(1))
             if spot.min() < floor or spot.max() > cap:
@@ -146,7 +147,7 @@ class BalancingMarkov(
             premium = parameters.premium(side)
             start = state.premiums[side] or long_run_start(premium)
             noises[side] = NoisePaths(premium, symmetric_shocks(), start, horizon, streams, side)
-        drivers = NeededDrivers([_SPOT], calibration, scenario)
+        drivers = Drivers([_SPOT], calibration, scenario)
         bounds = price_bounds(parameters, scenario.options)
         for paths in batches:
             spot = as_float32(np.clip(drivers.read(_SPOT, paths), *bounds))

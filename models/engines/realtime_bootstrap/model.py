@@ -46,6 +46,7 @@ class RealtimeBootstrap(
         "error_groups",
         "limits",
     )
+    from_price_runs = {"price": "da_price", "load": "load_forecast"}
     labels = ("spike",)
     options_type = RealtimeOptions
     parameters_type = RealtimeParameters

@@ -3,7 +3,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from models.contract import Calibration, Columns, Fit, Model, Paths, Review, Scenario, price_bounds
-from models.drivers import NeededDrivers
+from models.drivers import Drivers
 from models.engines.sarima.calibration import choose, fit
 from models.engines.sarima.options import SarimaOptions, SarimaParameters, SarimaRunOptions
 from models.errors import InputError, MissingColumnError
@@ -71,8 +71,8 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
     def memory_days(self, calibration: Calibration[SarimaParameters]) -> int:
         return min(_MEMORY_STEPS // calibration.history.grid.steps_per_day, _MOST_MEMORY_DAYS)
 
-    def check_parameters(self, parameters: SarimaParameters, *, has_history: bool) -> None:
-        parameters.check_pool(has_history=has_history)
+    def check_parameters(self, calibration: Calibration[SarimaParameters]) -> None:
+        calibration.parameters.check_pool(calibration.pools)
 
     def check_history(self, history: Frame, options: SarimaOptions) -> None:
         choose(history, options)
@@ -108,7 +108,7 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
                 variance = forecast_variance(parameters.lags, lead + scenario.horizon.size)[-1]
                 times = parameters.sigma * np.sqrt(variance) / np.nanstd(past)
                 warnings += [wider_than_history(name, times)] * bool(times > _WIDER_THAN_HISTORY)
-        return NeededDrivers(list(parameters.regressors), calibration, scenario).review(warnings)
+        return Drivers(list(parameters.regressors), calibration, scenario).review(warnings)
 
     def simulate(
         self,
@@ -125,7 +125,7 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
             horizon,
             Streams(scenario.seed, parameters.stream_label),
         )
-        drivers = NeededDrivers(list(parameters.regressors), calibration, scenario)
+        drivers = Drivers(list(parameters.regressors), calibration, scenario)
         shared_level = as_float32(_level(parameters, horizon)[None])
         tick = 0.0 if parameters.decimals is None else 10.0**-parameters.decimals
         for paths in batches:

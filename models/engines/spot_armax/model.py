@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.contract import Calibration, Columns, Fit, Model, Paths, Review, Scenario, price_bounds
-from models.drivers import NeededDrivers
+from models.drivers import Drivers
 from models.engines.spot_armax.calibration import fit, window_of
 from models.engines.spot_armax.options import ArmaxOptions, ArmaxParameters, ArmaxRunOptions
 from models.engines.spot_armax.terms import DAY_TERMS, hour_before, noise_of, steps_in_an_hour
@@ -52,8 +52,8 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
     def memory_days(self, calibration: Calibration[ArmaxParameters]) -> int:
         return 42
 
-    def check_parameters(self, parameters: ArmaxParameters, *, has_history: bool) -> None:
-        parameters.check_pool(has_history=has_history)
+    def check_parameters(self, calibration: Calibration[ArmaxParameters]) -> None:
+        calibration.parameters.check_pool(calibration.pools)
 
     def check_history(self, history: Frame, options: ArmaxOptions) -> None:
         window_of(history, options)
@@ -78,7 +78,7 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
         cap = price_bounds(parameters, scenario.options)[1]
         warnings = review_noise("price", parameters, parameters.transform, horizon.size)
         warnings += review_shocks("price", parameters, parameters.transform, cap)
-        drivers = NeededDrivers(["load"], calibration, scenario)
+        drivers = Drivers(["load"], calibration, scenario)
         if horizon.end - horizon.start > _TRUSTED_DAYS * clock.DAY + 3600:
             warnings.append(
                 "spot_armax is made for the next 48 hours. Beyond them its paths keep to the level "
@@ -100,7 +100,7 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
         shocks = parameters.shocks_from(calibration.pools)
         streams = Streams(scenario.seed, parameters.stream_label)
         noise = NoisePaths(parameters, shocks, state.noise, horizon, streams)
-        drivers, slopes = NeededDrivers(["load"], calibration, scenario), parameters.coefficients
+        drivers, slopes = Drivers(["load"], calibration, scenario), parameters.coefficients
         by_day = CalendarTerms(horizon, parameters.holidays).total(
             slopes.model_dump(include=set(DAY_TERMS))
         )

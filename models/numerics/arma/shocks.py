@@ -57,8 +57,8 @@ class ShockLaw(Strict):
             raise ValueError("student_t shocks need degrees_of_freedom")
         return self
 
-    def check_pool(self, *, has_history: bool) -> None:
-        if self.shocks == "bootstrap" and not has_history:
+    def check_pool(self, pools: Pools) -> None:
+        if self.shocks == "bootstrap" and "shocks" not in pools:
             raise InputError(
                 "parameters.shocks: bootstrap draws from a fit's residuals, so it needs "
                 "`history_of`. Keep that field, or choose gaussian or student_t."

@@ -15,7 +15,7 @@ from models.numerics.grid import Period
 from models.numerics.peak import CONVENTIONS
 from models.numerics.period_means import PeriodMeans
 from models.numerics.prices import is_power_price
-from models.studies.contract import Limits, Run, StudyRequest
+from models.studies.contract import Limits, OfRun, Run
 from models.studies.scenarios.selection import Distance
 
 MOST_SCENARIOS = 2000
@@ -23,7 +23,7 @@ ScenarioCount = Annotated[int, Field(ge=1, le=MOST_SCENARIOS, strict=True)]
 _MEANS_AT_ONCE = 2**22
 
 
-class ScenarioRequest(StudyRequest):
+class ScenarioRequest(OfRun):
     start: Moment | None = Field(default=None, description="Of the new run. By default the run's.")
     end: Moment | None = None
     columns: list[str] | None = Field(

@@ -1,8 +1,10 @@
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from models.numerics.arrays import Pools
 from models.numerics.grid import Period
 from models.studies.contract import Checked, Findings, Limits, Run, Study, Table, WeightedPaths
 from models.studies.scenarios import fidelity
@@ -25,7 +27,7 @@ class ReductionRequest(ScenarioRequest):
     )
 
 
-class Reduction(Study[ReductionRequest]):
+class Reduction(Study[ReductionRequest, Run]):
     """Fast forward selection (Heitsch and Römisch 2003).
 
     The scenarios S are chosen one at a time, each to minimise the sum over paths k of
@@ -50,7 +52,7 @@ class Reduction(Study[ReductionRequest]):
         values = request.scenarios * run.horizon.size * (len(run.outputs) + 1)
         return Checked(request.model_copy(update=fields), values + 6 * len(run.paths))
 
-    def carry_out(self, request: ReductionRequest, run: Run) -> Findings:
+    def carry_out(self, request: ReductionRequest, run: Run, surveys: Sequence[Pools]) -> Findings:
         points, weights = Points.of(request, run, request.period), probability_of(run)
         between = distances_between(points.over(), request.distance)
         selection = select(between, weights, request.scenarios)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from models.contract import Moment
 from models.errors import InputError
 from models.numerics import clock
-from models.numerics.arrays import Floats, Ints
+from models.numerics.arrays import Floats, Ints, Pools
 from models.numerics.grid import Grid
 from models.studies.contract import Checked, Findings, Limits, Run, Study, Table, WeightedPaths
 from models.studies.scenarios import fidelity
@@ -70,7 +70,7 @@ class TreeRequest(ScenarioRequest):
         return self.nodes[-1] if self.nodes else self.scenarios or _USUAL_SCENARIOS
 
 
-class Tree(Study[TreeRequest]):
+class Tree(Study[TreeRequest, Run]):
     """Forward tree construction (Heitsch and Römisch 2009).
 
     Stage by stage, the paths that share a node are split by fast forward selection on that
@@ -110,7 +110,7 @@ class Tree(Study[TreeRequest]):
             fields["nodes"] = [max(round(count), min(leaves, _LEAST_NODES)) for count in grown]
         return Checked(request.model_copy(update=fields), 2 * values + 20 * leaves * len(firsts))
 
-    def carry_out(self, request: TreeRequest, run: Run) -> Findings:
+    def carry_out(self, request: TreeRequest, run: Run, surveys: Sequence[Pools]) -> Findings:
         steps, points = steps_of(request, run), Points.of(request, run)
         grid = run.horizon.part(steps)
         bounds = [*_first_steps(request, grid), grid.size]

@@ -10,11 +10,13 @@ from scipy.spatial.distance import cdist
 
 from app.settings import Settings
 from models.errors import InputError, LimitError
-from models.studies.registry import STUDIES
 from models.studies.scenarios.fidelity import tilted
+from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.selection import distances_between, select
+from models.studies.scenarios.tree import Tree
 from tests.support.modelling import grid_of
 
+STUDIES = {"reduction": Reduction(), "tree": Tree()}
 METRICS = {"euclidean": "euclidean", "manhattan": "cityblock", "squared": "sqeuclidean"}
 
 
@@ -43,7 +45,7 @@ class Run:
 def carry_out(name, run, limits=None, **fields):
     study = STUDIES[name]
     request = study.request_type(study=name, run="0", **fields)
-    return study.carry_out(study.check(request, run, limits or Settings()).request, run)
+    return study.carry_out(study.check(request, run, limits or Settings()).request, run, [])
 
 
 def walks(paths, steps, seed):

@@ -1,0 +1,1 @@
+"""Bending any model's paths until their mean meets a forward curve."""

@@ -1,0 +1,345 @@
+"""Fitting one market, or several together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from models.contract import PriceLimits
+from models.errors import InputError, TooLittleHistoryError
+from models.numerics import clock
+from models.numerics.arma.regression import slopes_of
+from models.numerics.arrays import Flags, Floats, Pools
+from models.numerics.frame import Frame
+from models.numerics.holidays import HOLIDAYS_ARE, Holidays
+from models.numerics.peak import usual_holidays
+from models.numerics.prices import decimals_for
+from models.numerics.stacks import shapes
+from models.numerics.stacks.dynamics import (
+    LEAST_DAYS_A_MONTH,
+    LEVEL_DAYS,
+    Dynamics,
+    filtered,
+    fit_weight,
+)
+from models.numerics.stacks.history import GAS, MarketColumns, MarketDays, daily_gas, log_gas
+from models.numerics.stacks.parameters import MOST_COMPONENTS, Component, Market, Series, mixing_for
+from models.numerics.stacks.shapes import Days
+from models.numerics.transforms import Transform, check_log
+
+_LEAST_DAYS = 60
+_SPIKY = 50  # times the median price
+_MOST_USUAL_COMPONENTS = 6
+_ELASTICITIES = 0.0, 1.5
+_DIGITS = 6  # of a shape's values
+
+
+class StackOptions(Dynamics, PriceLimits):
+    transform: Literal["asinh", "log"] = Field(
+        default="asinh", description="Like the paper's `log` at usual prices, and takes any price."
+    )
+    log_shift: float = Field(default=0, ge=0, le=1e9, description="Added before the log.")
+    slope: Literal["within_days", "pooled"] | float = Field(
+        default="within_days",
+        description="Per MW, or how to fit it. `pooled` takes changes of fuel cost for slope.",
+    )
+    components: int | None = Field(
+        default=None,
+        ge=1,
+        le=MOST_COMPONENTS,
+        description="Of each series. By default as many as `variance_share` asks for, up to 6.",
+    )
+    variance_share: float = Field(default=0.95, gt=0, le=1)
+    gas_elasticity: float | None = Field(
+        default=None, ge=0, le=10, description="By default fitted, from 0 to 1.5."
+    )
+    shocks: Literal["bootstrap", "gaussian"] = Field(
+        default="bootstrap",
+        description="`bootstrap` draws whole days of history's surprises, with the hourly detail "
+        "that the components leave. The paper has `gaussian`.",
+    )
+    correlated: bool = Field(default=True, description="The paper's shocks are independent.")
+    holidays: Holidays | None = Field(
+        default=None, description=f"{HOLIDAYS_ARE} By default, those of the clock's peak hours."
+    )
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """History, checked, with each market's slope."""
+
+    transform: Transform
+    holidays: Holidays
+    days: Days
+    markets: list[MarketDays]
+    slopes: list[float]
+    usable: Flags  # days without a gap in any column
+    gas: Floats | None
+
+
+@dataclass(frozen=True)
+class StackFit:
+    markets: list[Market]
+    shared: dict[str, Any]  # the fields of `StackParameters`
+    diagnostics: list[dict[str, Any]]  # by market
+    warnings: list[str]
+    pools: Pools
+
+
+def prepare(history: Frame, columns: Sequence[MarketColumns], options: StackOptions) -> Prepared:
+    if options.log_shift and options.transform != "log":
+        raise InputError("options.log_shift goes with the transform log.")
+    if options.gas_elasticity and GAS not in history:
+        raise InputError(f"options.gas_elasticity needs a column {GAS}.")
+    if options.shocks == "bootstrap" and not options.correlated:
+        raise InputError("options.correlated can be false only with gaussian shocks.")
+    transform = _transform(history, [market.price for market in columns], options)
+    markets = [MarketDays.of(history, market, transform) for market in columns]
+    gas = daily_gas(history) if GAS in history else None
+    totals = [(market.price + market.supplied).sum(axis=1) for market in markets]
+    usable: Flags = ~np.isnan(np.sum([*totals, *([] if gas is None else [gas])], axis=0))
+    if (count := int((usable[1:] & usable[:-1]).sum())) < _LEAST_DAYS:
+        raise TooLittleHistoryError(
+            f"A bid stack needs at least {_LEAST_DAYS} whole days of {', '.join(history.columns)} "
+            f"that each follow a whole day; the history has {count}. Give more, or withhold an "
+            "optional column that has gaps."
+        )
+    if gas is not None and np.median(gas[usable]) <= 0:
+        raise InputError(f"{GAS} is mostly zero or negative. Check it, or withhold it.")
+    holidays = (
+        usual_holidays(history.grid.timezone) if options.holidays is None else options.holidays
+    )
+    days, slopes = Days.of(history.grid.days, holidays), []
+    for names, market in zip(columns, markets, strict=True):
+        for name, table in ((names.price, market.price), (names.load, market.load)):
+            if not np.ptp(table[usable]):
+                raise InputError(f"{name} is constant, so there is nothing to fit.")
+        slopes.append(_slope(market, days, usable, options))
+        if not 0 < slopes[-1] * np.ptp(market.supplied[usable]) < 50:
+            raise InputError(
+                f"The slope of {names.price} in {names.load} is {slopes[-1]:.3g} per MW, which no "
+                "bid stack has. Where solar or wind set the price, give load net of them; or set "
+                "options.slope, near 1e-4 for a market of 15,000 MW."
+            )
+    return Prepared(transform, holidays, days, markets, slopes, usable, gas)
+
+
+def _transform(history: Frame, prices: list[str], options: StackOptions) -> Transform:
+    """One for all markets, so that equal prices are equal on its scale."""
+    if options.transform == "log":
+        for name in prices:
+            check_log(name, history[name], options.log_shift, mend="asinh")
+        return Transform(kind="log", shift=options.log_shift)
+    sizes = np.abs([history[name] for name in prices])
+    sizes = sizes[sizes > 0]
+    return Transform(kind="asinh", scale=np.median(sizes) / 4 if len(sizes) else 1)
+
+
+def _slope(market: MarketDays, days: Days, usable: Flags, options: StackOptions) -> float:
+    if not isinstance(options.slope, str):
+        return options.slope
+    price, supplied = market.price[usable], market.supplied[usable]
+    if options.slope == "pooled":
+        supplied = supplied - supplied.mean()
+    elif price.shape[1] > 1:
+        supplied = supplied - supplied.mean(axis=1, keepdims=True)
+    else:  # a day has one value, so the nearest thing is the change from day to day
+        price, supplied = np.diff(price, axis=0), np.diff(supplied, axis=0)
+    return float((price * supplied).sum() / ((supplied**2).sum() or np.inf))
+
+
+@dataclass(frozen=True)
+class _SeriesFit:
+    series: Series
+    surprises: Floats  # by day and component
+    deviations: Floats  # from its shapes
+    remainder: Floats
+    diagnostics: dict[str, Any]
+
+
+def fit_markets(
+    history: Frame, columns: Sequence[MarketColumns], options: StackOptions
+) -> StackFit:
+    known = prepare(history, columns, options)
+    days, usable, warnings = known.days, known.usable, _history_warnings(known, options)
+    prices = np.array([history[market.price] for market in columns])
+    if options.price_cap is None and np.nanmax(prices) > _SPIKY * np.nanmedian(np.abs(prices)):
+        warnings.append(
+            f"Prices reached {np.nanmax(prices):,.0f}, and such a spike on a dear day goes far "
+            "higher. Set price_cap to the market's cap."
+        )
+    reference = None if known.gas is None else float(np.median(known.gas[usable]))
+    markets, diagnostics = [], []
+    fits: list[_SeriesFit] = []
+    for names, market, slope in zip(columns, known.markets, known.slopes, strict=True):
+        supply, elasticity = market.price - slope * market.supplied, 0.0
+        if known.gas is not None and reference is not None:
+            logs = log_gas(known.gas, reference)[:, None].astype(np.float64)
+            elasticity = _elasticity(supply, logs, known, options, warnings, names.price)
+            supply = supply - elasticity * logs
+        # Neighbours share weather and fuel, and what parts them is small and brief. Fitted each by
+        # itself, two markets would drift several times as far apart as they ever did.
+        follows = bool(fits) and options.correlated
+        for table in (market.load, supply):
+            fits.append(_fit_series(table, [f.deviations for f in fits if follows], known, options))
+        load_fit, supply_fit = fits[-2:]
+        markets.append(
+            Market(
+                slope=slope,
+                load=load_fit.series,
+                supply=supply_fit.series,
+                gas_elasticity=elasticity,
+                load_decimals=decimals_for(history[names.load], least=0),
+            )
+        )
+        about = {"load": load_fit.diagnostics, "supply": supply_fit.diagnostics}
+        diagnostics.append({"days": int(usable.sum()), "slope": slope, **about})
+        warnings += [
+            f"The fit of the {part} of {names.price} did not converge. Try method=time_scale."
+            for part, found in about.items()
+            if not found["converged"]
+        ]
+    correlation, pools = _shock_pools(fits, days, usable)
+    shared = {
+        "transform": known.transform,
+        "holidays": known.holidays,
+        "gas_reference": reference,
+        "correlation": correlation.tolist() if options.correlated else None,
+        "shocks": options.shocks,
+        "base_year": int(clock.year_of(days.numbers[usable][-1:])[0]),
+        "price_floor": options.price_floor,
+        "price_cap": options.price_cap,
+    }
+    return StackFit(markets, shared, diagnostics, warnings, pools)
+
+
+def _elasticity(
+    supply: Floats,
+    logs: Floats,
+    known: Prepared,
+    options: StackOptions,
+    warnings: list[str],
+    name: str,
+) -> float:
+    """From departures from each month's mean, since both have seasons of their own."""
+    if options.gas_elasticity is not None:
+        return options.gas_elasticity
+    days, usable = known.days, known.usable
+    shift, gas = (
+        (each - shapes.fit_day_shapes(each, days, usable)[days.months, days.types])[usable, 0]
+        for each in (supply.mean(axis=1, keepdims=True), logs)
+    )
+    fitted = float(shift @ gas / (gas @ gas)) if gas.std() > 1e-6 else 0.0
+    if not _ELASTICITIES[0] < fitted <= _ELASTICITIES[1]:
+        warnings.append(
+            f"In this history {name} moves {fitted:.2f}% with 1% of {GAS}, which is not credible. "
+            f"It is held to between {_ELASTICITIES[0]:g} and {_ELASTICITIES[1]:g}; set "
+            "options.gas_elasticity if you know better."
+        )
+    return float(np.clip(fitted, *_ELASTICITIES))
+
+
+def _fit_series(
+    table: Floats, leaders: list[Floats], known: Prepared, options: StackOptions
+) -> _SeriesFit:
+    days, usable = known.days, known.usable
+    day_shapes = shapes.fit_day_shapes(table, days, usable)
+    whole = np.where(usable[:, None], table - day_shapes[days.months, days.types], np.nan)
+    follows = slopes_of(np.column_stack([each[usable].mean(axis=1) for each in (whole, *leaders)]))
+    deviations = whole - sum(share * leader for share, leader in zip(follows, leaders, strict=True))
+    shares = shapes.variance_shares(deviations, days, usable)
+    wanted = min(
+        int(np.searchsorted(shares, options.variance_share - 1e-9)) + 1, _MOST_USUAL_COMPONENTS
+    )
+    # A component with no variance at all has nothing to fit.
+    count = min(options.components or wanted, int(np.searchsorted(shares, 1 - 1e-9)) + 1)
+    count *= bool(np.nanstd(deviations) > 1e-6 * np.nanmax(np.abs(table)))
+    vectors = shapes.fit_components(deviations, days, usable, max(count, 1))[:, :count]
+    weights, remainder = shapes.weights_of(deviations, vectors, days)
+
+    components, surprises, converged = [], np.empty(weights.shape), True
+    for index, own in enumerate(weights.T):
+        found = fit_weight(own, days.numbers, options, has_level=index == 0)
+        fields = found.component.model_dump(warnings=False) | {
+            "shape": _rounded(vectors[:, index] * found.scales[:, None])
+        }
+        components.append(Component.model_validate(fields))
+        surprises[:, index] = filtered(
+            components[-1], own / found.scales[days.months], days.numbers
+        ).surprises
+        converged &= found.converged
+    weekday, saturday, sunday = (_rounded(day_shapes[:, kind]) for kind in range(3))
+    on_weekdays = shapes.variance_shares(deviations, days, usable & (days.types == 0))
+    diagnostics = {
+        "converged": converged,
+        "components": count,
+        "first_component_share": float(on_weekdays[0]),
+        "variance_explained": float(shares[max(count, 1) - 1]),
+    }
+    if components and (level := components[0].level) and level.reversion:
+        diagnostics["level_half_life_days"] = float(np.log(0.5) / np.log1p(-level.reversion))
+        diagnostics["level_long_run_std"] = (
+            level.volatility / (1 - (1 - level.reversion) ** 2) ** 0.5
+        )
+    series = Series(
+        weekday=weekday,
+        saturday=saturday,
+        sunday=sunday,
+        components=components,
+        follows=follows.tolist(),
+    )
+    return _SeriesFit(series, surprises, whole, remainder, diagnostics)
+
+
+def _rounded(table: Floats) -> list[list[float]]:
+    decimals = _DIGITS - int(np.ceil(np.log10(np.abs(table).max() or 1)))
+    rows: list[list[float]] = table.round(decimals).tolist()
+    return rows
+
+
+def _shock_pools(fits: Sequence[_SeriesFit], days: Days, usable: Flags) -> tuple[Floats, Pools]:
+    """The surprises' correlation, and by month the days that paths draw. Their surprises are
+    stored with that correlation taken out, so that an edited one takes effect."""
+    follows = usable & np.append(False, usable[:-1])
+    counts = np.bincount(days.months[follows], minlength=12)
+    is_enough = counts >= min(LEAST_DAYS_A_MONTH, counts.max())
+    rows = np.flatnonzero(follows & is_enough[days.months])
+    rows = rows[np.argsort(days.months[rows], kind="stable")]
+    counts *= is_enough
+    spans = np.column_stack([counts.cumsum() - counts, counts])
+    surprises = np.hstack([fit.surprises for fit in fits])[rows]
+    for first, count in spans[is_enough]:
+        own = surprises[first : first + count]
+        own -= own.mean(axis=0)
+        own /= np.maximum(own.std(axis=0), 1e-12)
+    correlation = np.clip(surprises.T @ surprises / len(rows), -1, 1)
+    np.fill_diagonal(correlation, 1)
+    pools = {
+        "component_counts": np.array([fit.surprises.shape[1] for fit in fits]),
+        "month_spans": spans[np.where(is_enough, shapes.MONTHS_APART, 99).argmin(axis=1)],
+        "surprises": np.linalg.solve(mixing_for(correlation), surprises.T).T.copy(),
+        "remainders": np.array([fit.remainder[rows] for fit in fits], dtype=np.float32),
+    }
+    return correlation, pools
+
+
+def _history_warnings(known: Prepared, options: StackOptions) -> list[str]:
+    usable, warnings = known.usable, []
+    if usable.mean() < 0.9:
+        warnings.append(
+            f"Only {usable.sum():,} of {len(usable):,} days have no gap of over two hours in any "
+            "column, and the others are not used."
+        )
+    if lacking := int((known.days.stand_in_months(usable) != np.arange(12)).sum()):
+        warnings.append(
+            f"History has too few days in {lacking} calendar months. They take the shapes of the "
+            "nearest month that it has."
+        )
+    if usable.sum() < LEVEL_DAYS and options.level != "none":
+        warnings.append(
+            "With under three years, the monthly shapes take up much of what the level "
+            "did. The paths repeat those months, and understate how far whole years can differ."
+        )
+    return warnings
