@@ -5,6 +5,7 @@ import pytest
 from benchmarks.arma_accuracy import balancing_history, balancing_replay, next_day_errors
 from benchmarks.cases import ERCOT_2014, ERCOT_2024
 from benchmarks.realtime_accuracy import driver_figures, replay_figures, spike_hours
+from benchmarks.stack_accuracy import PAIRS, decade_figures, pair_figures
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +55,27 @@ def test_spot_armax_beats_yesterdays_prices(api):
     """On a sample of days. `make accuracy` has the whole year."""
     found = next_day_errors(api, every=15)
     assert found["mean absolute error"] < found["that of the price 24 hours before"]
+
+
+def test_a_bid_stacks_decade_matches_history(api):
+    found = decade_figures(api, paths=100)
+    assert found["converged"]
+    assert found["slope, per 10,000 MW"] == pytest.approx(1.05, rel=0.15)
+    shares = [found[f"first component of {series}, %"] for series in ("load", "supply")]
+    assert shares == pytest.approx([85, 85], abs=5)
+    assert found["worst month's mean load, % off"] <= 3
+    assert found["median price, January and February, % off"] <= 30
+    assert found["median price, worst other month, % off"] <= 12
+    assert 0.7 <= found["spread of year ten, times history's"] <= 2
+
+
+def test_the_kalman_fit_converges_on_real_time_prices_with_their_negative_hours(api):
+    assert decade_figures(api, "rt_price", paths=2)["converged"]
+
+
+@pytest.mark.parametrize("pair", PAIRS.values(), ids=PAIRS)
+def test_neighbours_stay_about_as_close_as_they_were(api, pair):
+    past, same, wider = (
+        each["option, 1 to 2"] for each in pair_figures(api, *pair, price_cap=13_100).values()
+    )
+    assert wider < same == pytest.approx(past, rel=0.3)

@@ -14,14 +14,13 @@ from pathlib import Path
 from app.exports.csv import frame_csv
 from app.store.frames import FORMAT
 from models.registry import MODELS
-from models.studies.registry import STUDIES
 from models.synthetic import synthetic_market, with_other_prices
 from tests.support.api import run_body
 from tests.support.service import Service
 
 
 def record(home):
-    market = with_other_prices(synthetic_market(end="2025-02-01", step_minutes=60))
+    market = with_other_prices(synthetic_market(end="2025-03-05", step_minutes=60))
     with Service(home, workers=1, task_values=100) as service:
         api = service.api
         key = service.command("keys", "create", "--workspace", "desk").strip()
@@ -33,9 +32,17 @@ def record(home):
             calibration = api.calibrate(dataset, model)
             runs.append(api.run(calibration, paths=3, end="2027-03-10"))
             urls += [f"/v1/calibrations/{calibration['id']}"]
-        for name in STUDIES:
-            study = api.study(name, runs[list(MODELS).index("balancing_markov")], scenarios=2)
-            runs.append(api.new_run(study))
+        by_model = dict(zip(MODELS, runs, strict=True))
+        quotes = api.upload("start,end,price\n2027-03-08,2027-03-10,40\n", kind="quotes")
+        urls += [f"/v1/datasets/{quotes['id']}{rest}" for rest in ("", "/data.csv")]
+        runs.append(
+            api.complete("run", **by_model["sarima"]["request"] | {"forward_curve": quotes["id"]})
+        )
+        studies = [
+            api.study(n, by_model["balancing_markov"], scenarios=2) for n in ("reduction", "tree")
+        ]
+        runs += map(api.new_run, studies)
+        for study in [*studies, api.study("transmission_right", by_model["coupled_markets"])]:
             url = f"/v1/studies/{study['id']}"
             urls += [url, *(f"{url}/tables/{table['name']}.csv" for table in study["tables"])]
         for run in runs:
