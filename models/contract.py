@@ -120,7 +120,8 @@ class Scenario(Generic[RunOptionsT]):
     outputs: Sequence[str]
     options: RunOptionsT
     inputs: Inputs
-    unobserved_steps: int = 0  # between the last observation and the horizon; known in `review`
+    # Between the last observation, if there is one, and the horizon. Only `review` is told.
+    unobserved_steps: int | None = None
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,10 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from app.store.parquet.chunks import PathsEncoder
 from models.contract import AnyModel, Calibration, Scenario
@@ -22,6 +24,7 @@ from models.registry import MODELS
 from models.studies.scenarios.selection import distances_between, select
 from models.synthetic import synthetic_market, with_other_prices
 
+_QUICK_FITS = {"level": "none"}
 # Those that have kernels of their own.
 _WHAT_IFS = {
     "outages": [{"mw": 1, "failure_chance": 0.1, "return_chance": 0.1}],
@@ -56,15 +59,19 @@ def _in_turn(name: str, job: Callable[[], None], *, wait: bool) -> bool:
     return True
 
 
+def _known_to(schema: type[BaseModel], fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if name in schema.model_fields}
+
+
 def _use_model(model: AnyModel, market: Frame) -> None:
     horizon = market.grid.part(slice(market.grid.size - 96, market.grid.size))
-    options = model.options_type()
+    options = model.options_type(**_known_to(model.options_type, _QUICK_FITS))
     columns = model.columns_for(options, list(market.columns))
     history = market.only(columns.modelled + columns.drivers)
     fit = model.calibrate(history, options)
     calibration = Calibration(fit.parameters, history, fit.pools)
     outputs = model.outputs_for(fit.parameters)[1]
-    what_ifs = {k: v for k, v in _WHAT_IFS.items() if k in model.run_options_type.model_fields}
+    what_ifs = _known_to(model.run_options_type, _WHAT_IFS)
     scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(**what_ifs), {})
     next(model.simulate(calibration, model.condition(calibration, history), scenario, [range(2)]))
 
@@ -80,4 +87,4 @@ def _use_other_kernels() -> None:
     )
     bender = Bender(Delivery(quotes, grid, CONVENTIONS["europe"]), 0, 9, 3)
     bender.add(sums := bender.new_sums(), paths, np.full(2, 0.5))
-    bender.bend(paths, bender.solve(bender.by_cell(sums)))
+    bender.bend(paths, bender.table(bender.solve(bender.by_cell(sums))))

@@ -68,10 +68,14 @@ def _quotes(table: Table, context: Context) -> list[Quote]:
         for name in ("block", "column")
     )
     # A table gives the last day of delivery as often as the day after it.
-    if all(
+    by_last_day = [
         start.day == 1 and end.hour == 0 and (end + timedelta(1)).day == 1
         for start, end in zip(starts, ends, strict=True)
-    ):
+    ]
+    if any(by_last_day) and not all(by_last_day):
+        problem = "leaves out the last day of its month. `end` is exclusive: give the day after."
+        raise table.fault(by_last_day.index(True), places["end"], problem)
+    if all(by_last_day):
         context.note(
             "Every `end` is the last day of a month, so that day was taken to be included."
         )

@@ -15,7 +15,7 @@ from models.errors import InputError
 from models.forward.bending import Bender
 from models.forward.quotes import BLOCKS, MOST_QUOTES, Delivery, Quote, Quotes
 from models.numerics import clock
-from models.numerics.arrays import Floats, Floats32, Pools
+from models.numerics.arrays import Floats, Pools
 from models.numerics.grid import DAILY, Grid
 from models.numerics.peak import PeakHours
 from models.numerics.prices import is_power_price
@@ -35,8 +35,10 @@ class ForwardCurve:
         peak: PeakHours,
     ) -> None:
         columns, horizon = model.columns_of(calibration.parameters), scenario.horizon
-        headline = model.outputs_for(calibration.parameters)[0][0]
-        prices = [n for n in scenario.outputs if n == headline or is_power_price(n) or "price" in n]
+        # A model of one series takes that for its price, whatever its name.
+        sole = columns.modelled if len(columns.modelled) == 1 else ()
+        prices = [n for n in scenario.outputs if n in sole or is_power_price(n) or "price" in n]
+        prices.sort(key=lambda name: not (name in sole or is_power_price(name)))
         own = [n for n in prices if n not in columns.drivers and n not in model.stand_ins]
         if not own:
             raise InputError(
@@ -51,7 +53,7 @@ class ForwardCurve:
                     f"forward_curve: {name} is not among the prices that this run makes and keeps: "
                     f"{', '.join(own)}."
                 )
-            is_limited = name == headline or is_power_price(name)
+            is_limited = name in sole or is_power_price(name)
             bounds = (
                 price_bounds(calibration.parameters, scenario.options)
                 if is_limited
@@ -59,7 +61,9 @@ class ForwardCurve:
             )
             past = calibration.history.columns.get(name, quotes.prices)
             usual = float(np.nanmedian(np.abs(past)) or np.nanmean(np.abs(past)) or 1)
-            self._benders[name] = Bender(Delivery(quotes, horizon, peak), *bounds, usual)
+            is_fuel = not is_power_price(name) and bool(np.nanmin(past) > 0)
+            delivery = Delivery(quotes, horizon, peak)
+            self._benders[name] = Bender(delivery, *bounds, usual, stays_positive=is_fuel)
         self.columns = list(self._benders)
         self.warnings = [text for each in self._benders.values() for text in each.delivery.warnings]
         if len(prices) > 1:
@@ -89,7 +93,8 @@ class ForwardCurve:
 class MetCurve:
     def __init__(self, benders: dict[str, Bender], means: dict[str, Floats]) -> None:
         self._benders = benders
-        self._tables: dict[str, Floats32] = {n: b.solve(means[n]) for n, b in benders.items()}
+        self._means, self._shifts = means, {n: b.solve(means[n]) for n, b in benders.items()}
+        self._tables = {name: bender.table(self._shifts[name]) for name, bender in benders.items()}
         self._unbent = {name: bender.unbent(means[name]) for name, bender in benders.items()}
 
     def applied_to(self, batches: Iterable[tuple[range, Paths]]) -> Iterator[tuple[range, Paths]]:
@@ -119,13 +124,21 @@ class MetCurve:
         for name, bender in self._benders.items():
             delivery = bender.delivery
             theirs, ours = (
-                np.average(np.abs(prices), weights=delivery.quote_steps)
+                np.average(prices, weights=delivery.quote_steps)
                 for prices in (delivery.quotes.prices, self._unbent[name])
             )
-            if not theirs / _NOTABLE_FACTOR <= ours <= theirs * _NOTABLE_FACTOR:
+            if abs(theirs - ours) * _NOTABLE_FACTOR > max(abs(theirs), abs(ours)):
                 yield (
                     f"The quotes for {name} are about {theirs:.4g}, and the model's own prices "
-                    f"{ours:.4g}. Spikes and spreads are scaled with them: check the curve's unit."
+                    f"{ours:.4g}. So large a move changes their shape: check the curve's unit."
+                )
+            if odd := bender.odd_cells(self._means[name], self._shifts[name]):
+                cell, bent, unbent = max(odd, key=lambda each: abs(each[1] - each[2]))
+                yield (
+                    f"The quotes give {name} a mean of {bent:.4g} in {delivery.cell_named(cell)}, "
+                    f"where the model has {unbent:.4g}. That is far unlike the rest of the curve"
+                    + f", as are {len(odd) - 1} more stretches" * (len(odd) > 1)
+                    + ". Check the quotes there."
                 )
 
 

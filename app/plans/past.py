@@ -63,6 +63,8 @@ class RecentPast:
         why = "No observation lies just before `start`"
         if self._sources and not self._sources[0].unobserved_steps:
             why = f"The values before `start` in the {self._sources[0].origin} are too few to go on"
+            if lacking := [n for n in self._columns.uses if n not in self._sources[0].recent]:
+                why += f" without {' and '.join(lacking)}"
         return Starting(warnings=(f"{why}, so the paths begin from the model's long-run state.",))
 
     def _warnings(self, source: _Source, last: int) -> Iterator[str]:
@@ -78,8 +80,8 @@ class RecentPast:
                 "later values in `history` if you have them."
             )
 
-    def unobserved_steps(self) -> int:
-        return self._sources[0].unobserved_steps if self._sources else 0
+    def unobserved_steps(self) -> int | None:
+        return self._sources[0].unobserved_steps if self._sources else None
 
     def can_use(self, datasets: Datasets) -> bool:
         """Whether the starting state may come from these input datasets."""

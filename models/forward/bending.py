@@ -2,10 +2,13 @@
 
     bent(price) = scale sinh(asinh(price / scale) + shift)
 
-That is nearly a factor for prices well above the scale, and nearly a sum near zero. It keeps the
-order of prices, and reaches any mean. Floor and cap would make the mean depend on every single
-price, so a survey of the paths sums them, bent and clipped, at a few fixed shifts. Between two of
-those the result is a blend of both, whose mean is then known exactly.
+That is nearly a factor for prices well above the scale, and nearly a sum near zero. A negative
+price moves by as much as zero does, since a factor would deepen it as the level falls. Bending
+keeps the order of prices, and reaches any mean.
+
+Floor and cap would make the mean depend on every single price, so a survey of the paths sums them,
+bent and clipped, at a few fixed shifts. Between two of those the result is a blend of both, whose
+mean is then known exactly.
 """
 
 import numpy as np
@@ -17,29 +20,46 @@ from models.numerics.jit import kernel
 from models.numerics.prices import CENT, settle
 
 _SHIFTS = np.array([-8.0, -4, -2, -1, 0, 1, 2, 4, 8])
-_BENDS = np.column_stack([np.cosh(_SHIFTS), np.sinh(_SHIFTS)])
-# In usual prices. Under a quote near or below zero a factor is of no use, and a wide scale serves.
-_NARROW, _WIDE = 0.1, 4.0
+# The weights of a price's positive part, of the root of that squared plus the scale squared, and
+# of its negative part.
+_BENDS = np.column_stack([np.cosh(_SHIFTS), np.sinh(_SHIFTS), np.ones(len(_SHIFTS))])
+# Both in usual prices. As a quote nears zero a factor is of ever less use, and the scale widens.
+_QUOTES, _SCALES = (0.0, 0.3), (4.0, 0.1)
+_POSITIVE_SCALE = 1e-4
+_FAR = 3  # times the curve's usual ratio to the model
 _MOST_ROUNDS = 200
+_ZERO = np.float32(0)
 
 
 class Bender:
     """For one column."""
 
-    def __init__(self, delivery: Delivery, floor: float, cap: float, usual: float) -> None:
+    def __init__(
+        self,
+        delivery: Delivery,
+        floor: float,
+        cap: float,
+        usual: float,
+        *,
+        stays_positive: bool = False,
+    ) -> None:
         self.delivery, self._bounds = delivery, (float(floor), float(cap))
         self._tick = min(CENT, 10.0 ** np.floor(np.log10(usual * 2) - 3))
         self._targets = delivery.targets(floor, cap, self._tick / 2)
-        is_low = delivery.shares.T @ (self._targets < _NARROW * usual) > 0
-        self._scales = as_float32(usual * np.where(is_low, _WIDE, _NARROW)[delivery.cell_of_step])
-        # Unclipped, every bend is a sum of the same two terms.
+        lowest, (quotes, cells) = np.full(len(delivery.steps), np.inf), delivery.shares.nonzero()
+        np.minimum.at(lowest, cells, self._targets[quotes] / usual)
+        scales = np.exp(np.interp(lowest, _QUOTES, np.log(_SCALES)))
+        if stays_positive:
+            scales[lowest > 0] = _POSITIVE_SCALE
+        self._scales = as_float32(usual * scales[delivery.cell_of_step])
+        # Unclipped, every bend is a sum of the same three terms.
         self._is_clipped = bool(np.isfinite(self._bounds).any())
 
     def new_sums(self) -> Floats:
-        return np.zeros((len(_BENDS) if self._is_clipped else 2, len(self._scales)))
+        return np.zeros((len(_BENDS) if self._is_clipped else 3, len(self._scales)))
 
     def add(self, sums: Floats, rows: Floats32, probability: Floats) -> None:
-        bends = as_float32(_BENDS if self._is_clipped else np.eye(2))
+        bends = as_float32(_BENDS if self._is_clipped else np.eye(3))
         _add_bent(
             as_float32(rows), probability, self._scales, bends, as_float32(self._bounds), sums
         )
@@ -57,8 +77,8 @@ class Bender:
         prices: Floats = self.delivery.shares @ means[_SHIFTS == 0][0]
         return prices
 
-    def solve(self, means: Floats) -> Floats32:
-        """The table for `bend`. A cell's shift is a sum, with a term for each of its quotes."""
+    def solve(self, means: Floats) -> Floats:
+        """Each cell's shift: a sum, with a term for each of its quotes."""
         delivery = self.delivery
         shifts = self._together(means) if delivery.overlaps else self._one_by_one(means)
         misses = np.abs(delivery.shares @ _at(means, shifts)[0] - self._targets)
@@ -68,9 +88,26 @@ class Bender:
                 "That is too far from the model's prices, or too near the floor or the cap."
             )
         # Rounded, so that the order in which paths were summed leaves no trace.
-        lower, blend = _between(shifts.round(9))
-        table = np.column_stack([_BENDS[lower], _BENDS[lower + 1], blend])
-        return as_float32(table[delivery.cell_of_step].T)
+        return shifts.round(9)
+
+    def table(self, shifts: Floats) -> Floats32:
+        """What `bend` takes."""
+        lower, blend = _between(shifts)
+        table = np.column_stack([_BENDS[lower, :2], _BENDS[lower + 1, :2], blend])
+        return as_float32(table[self.delivery.cell_of_step].T)
+
+    def odd_cells(self, means: Floats, shifts: Floats) -> list[tuple[int, float, float]]:
+        """Cells of more than a day that the curve treats far unlike the others: each one's number,
+        and its mean with and without the curve."""
+        steps, bent, unbent = self.delivery.steps, _at(means, shifts)[0], means[_SHIFTS == 0][0]
+        cells = np.flatnonzero((self.delivery.shares.sum(axis=0) > 0) & (unbent > 0))
+        if not len(cells):
+            return []
+        ratios = bent[cells] / unbent[cells]
+        usual = np.quantile(ratios, 0.5, weights=steps[cells], method="inverted_cdf")
+        is_odd = (ratios < usual / _FAR) | (ratios > usual * _FAR) if usual > 0 else ratios > 0
+        is_odd &= steps[cells] > self.delivery.steps_per_day
+        return [(cell, bent[cell], unbent[cell]) for cell in cells[is_odd]]
 
     def _one_by_one(self, means: Floats) -> Floats:
         curves = self.delivery.shares @ means.T
@@ -147,15 +184,19 @@ def _add_bent(
         for path in range(len(rows)):
             prices, weight = rows[path, first:stop], probability[path]
             for step in range(len(prices)):
-                roots[step] = np.sqrt(
-                    prices[step] * prices[step] + own_scales[step] * own_scales[step]
-                )
+                above = max(prices[step], _ZERO)
+                roots[step] = np.sqrt(above * above + own_scales[step] * own_scales[step])
             for bend in range(len(bends)):
-                cosh, sinh, totals = bends[bend, 0], bends[bend, 1], sums[bend, first:stop]
+                cosh, sinh, one, totals = (
+                    bends[bend, 0],
+                    bends[bend, 1],
+                    bends[bend, 2],
+                    sums[bend, first:stop],
+                )
                 for step in range(len(prices)):
-                    totals[step] += weight * min(
-                        max(cosh * prices[step] + sinh * roots[step], floor), cap
-                    )
+                    above, below = max(prices[step], _ZERO), min(prices[step], _ZERO)
+                    bent = cosh * above + sinh * roots[step] + one * below
+                    totals[step] += weight * min(max(bent, floor), cap)
 
 
 @kernel
@@ -165,8 +206,8 @@ def _blend(
     floor, cap = bounds[0], bounds[1]
     for path in range(len(rows)):
         for step in range(rows.shape[1]):
-            price = rows[path, step]
-            root = np.sqrt(price * price + scales[step] * scales[step])
-            low = min(max(table[0, step] * price + table[1, step] * root, floor), cap)
-            high = min(max(table[2, step] * price + table[3, step] * root, floor), cap)
+            above, below = max(rows[path, step], _ZERO), min(rows[path, step], _ZERO)
+            root = np.sqrt(above * above + scales[step] * scales[step])
+            low = min(max(table[0, step] * above + table[1, step] * root + below, floor), cap)
+            high = min(max(table[2, step] * above + table[3, step] * root + below, floor), cap)
             bent[path, step] = low + table[4, step] * (high - low)

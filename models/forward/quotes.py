@@ -121,8 +121,15 @@ class Delivery:
             (self.steps[cells] / self.quote_steps[rows], (rows, cells)), shape
         )
         quoted = np.bincount(cells, minlength=len(self.steps))
+        self._horizon, self.steps_per_day = horizon, horizon.steps_per_day
         self.overlaps = bool((quoted > 1).any())
         self.warnings = _warnings(given, inside, quoted[self.cell_of_step] > 0, is_peak, horizon)
+
+    def cell_named(self, cell: int) -> str:
+        first, last = np.flatnonzero(self.cell_of_step == cell)[[0, -1]]
+        block = "peak " if cell % 2 else "off-peak " * bool(self.steps[cell + 1])
+        edges = self._horizon.edges
+        return f"the {block}steps from {clock.iso(edges[first])} to {clock.iso(edges[last + 1])}"
 
     def targets(self, floor: float, cap: float, tolerance: float) -> Floats:
         """The quotes, each moved by no more than its rounding, so that they agree exactly."""

@@ -25,7 +25,8 @@ def stock(api, csv):
     dataset = api.upload(csv)
     calibration = api.calibrate(dataset)
     run = api.run(calibration, outputs=["rt_price", "da_price"])
-    return SimpleNamespace(api=api, dataset=dataset, calibration=calibration, run=run)
+    study = api.study("reduction", run, scenarios=2)
+    return SimpleNamespace(api=api, dataset=dataset, calibration=calibration, run=run, study=study)
 
 
 @pytest.fixture(scope="module", params=["embedded", "cluster"])
@@ -71,11 +72,13 @@ def filled(path, desk, id=None):
         "datasets": desk.dataset,
         "calibrations": desk.calibration,
         "runs": desk.run,
+        "studies": desk.study,
         "jobs": desk.run,
     }
     if "{id}" not in path:
-        return path.format(name="block_bootstrap")
-    return path.format(id=id or own[path.split("/")[2]]["id"], name="part-00000.parquet")
+        return path.format(name="tree" if "study" in path else "block_bootstrap")
+    name = "scenarios" if "tables" in path else "part-00000.parquet"
+    return path.format(id=id or own[path.split("/")[2]]["id"], name=name)
 
 
 def test_every_route_needs_a_key(desks):
@@ -92,7 +95,7 @@ def test_every_route_needs_a_key(desks):
 
 def test_on_every_route_another_workspaces_id_is_as_if_it_never_was(desks):
     north, south = desks.north, desks.south
-    ids = [north.dataset["id"], north.calibration["id"], north.run["id"]]
+    ids = [north.dataset["id"], north.calibration["id"], north.run["id"], north.study["id"]]
     for method, path in operations(desks):
         response = south.api.request(method, filled(path, north))
         if "{id}" in path:
@@ -122,6 +125,10 @@ def test_another_workspaces_id_in_a_body_is_a_404(desks):
         ("runs", run_body(own, inputs={"datasets": [selection]})),
         ("runs", run_body(own, inputs={"runs": [north.run["id"]]})),
         ("runs", run_body(own, history={"datasets": [dataset]})),
+        ("runs", run_body(own, forward_curve=dataset)),
+        ("studies", {"study": "tree", "run": north.run["id"]}),
+        ("studies", {"study": "transmission_right", "run": north.run["id"]}),
+        ("studies", {"study": "transmission_right", **run_body(north.calibration)}),
     ]:
         assert "There is no" in refusal(south.api.post(f"/v1/{kind}", json=body), 404)
 

@@ -134,6 +134,7 @@ def test_a_table_of_quotes_is_read_as_a_broker_writes_it(api, calibration):
         ),
         ("start,end,price\n2027-03-01,2027-02-01,5\n", "is not after `start`"),
         ("start,end,price\n2027-01-01,2027-02-01,5\n2027-02-01,2027-03-01,\n", "row 3"),
+        ("start,end,price\n2027-01-01,2027-01-31,5\n2027-02-01,2027-02-08,5\n", "the last day"),
         ("start,price\n2027-01-01,5\n", "no column 'end'"),
     ):
         assert words in refusal(api.post_files(text, kind="quotes"))

@@ -31,16 +31,16 @@ def spiky(seed, bounds=UNBOUNDED, count=12):
     return np.float32(np.clip(prices.round(2), *bounds))
 
 
-def bender_for(quotes, bounds=UNBOUNDED, usual=25):
+def bender_for(quotes, bounds=UNBOUNDED, usual=25, **options):
     quotes = quotes if isinstance(quotes, Quotes) else Quotes.of(quotes, CHICAGO)
-    return Bender(Delivery(quotes, GRID, CONVENTIONS["europe"]), *bounds, usual)
+    return Bender(Delivery(quotes, GRID, CONVENTIONS["europe"]), *bounds, usual, **options)
 
 
 def bent(paths, quotes, bounds=UNBOUNDED, probability=None, **options):
     bender = bender_for(quotes, bounds, **options)
     weights = np.full(len(paths), 1 / len(paths)) if probability is None else probability
     bender.add(sums := bender.new_sums(), paths, weights)
-    return bender.bend(paths, bender.solve(bender.by_cell(sums)))
+    return bender.bend(paths, bender.table(bender.solve(bender.by_cell(sums))))
 
 
 @pytest.mark.parametrize("bounds", [UNBOUNDED, (-20, 120), (0, np.inf)])
@@ -121,3 +121,32 @@ def test_what_cannot_be_met_is_refused(quotes, bounds, words):
 def test_a_longer_quote_is_left_out_where_others_cover_the_run():
     (warning,) = bender_for([quote(1, 7, 30), quote(1, 12, 99), quote(9, 10, 5)]).delivery.warnings
     assert "2 quotes reach outside" in warning
+
+
+def test_a_fuel_stays_positive_under_any_positive_quote():
+    gas = np.float32(np.random.default_rng(10).lognormal(1.3, 0.35, (12, GRID.size)))
+    made = bent(gas, [quote(1, 7, 0.25)], usual=3.6, stays_positive=True)
+    np.testing.assert_allclose(made, gas * 0.25 / gas.mean(), atol=1e-3)
+
+
+def test_negative_prices_do_not_deepen_as_the_level_falls():
+    paths = spiky(11)
+    paths[:, ::50] = -150
+    assert bent(paths, [quote(1, 7, 15)]).min() == pytest.approx(-150, abs=3)
+
+
+def test_the_spread_has_no_jump_as_a_quote_nears_zero():
+    paths = spiky(12, count=2)
+    spreads = np.array(
+        [bent(paths, [quote(1, 7, price)]).std() for price in np.arange(10, -2, -0.25)]
+    )
+    assert np.abs(np.diff(np.log(spreads))).max() < 0.15
+
+
+def test_a_stretch_that_other_quotes_force_far_off_is_found():
+    bender = bender_for([quote(1, 4, 60), quote(1, 2, 110), quote(2, 3, 100), quote(4, 7, 40)])
+    bender.add(sums := bender.new_sums(), spiky(13), np.full(12, 1 / 12))
+    means = bender.by_cell(sums)
+    ((cell, mean, _),) = bender.odd_cells(means, bender.solve(means))
+    assert mean == pytest.approx((60 * 2159 - 110 * 744 - 100 * 672) / 743, abs=0.01)
+    assert bender.delivery.cell_named(cell).startswith("the steps from 2027-03-01")

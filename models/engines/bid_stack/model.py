@@ -43,6 +43,7 @@ class BidStack(Model[StackOptions, BidStackParameters, BidStackRunOptions, Stack
     )
     columns = Columns(modelled=("price", "load"), uses=(GAS,))
     outputs = ("price", "load", "unavailable_mw", "new_capacity_mw", GAS)
+    fixed_parameters = ("transform",)
     options_type = StackOptions
     parameters_type = BidStackParameters
     run_options_type = BidStackRunOptions

@@ -72,7 +72,7 @@ class CoupledMarkets(Model[StackOptions, CoupledParameters, CoupledRunOptions, S
     summary = "Two bid stacks with correlated shocks and a tie line: prices, loads and the flow."
     columns = Columns(modelled=_SERIES, uses=("flow", GAS))
     outputs = ("price_1", "price_2", "load_1", "load_2", "flow", GAS)
-    fixed_parameters = ("fitted_with_flow",)
+    fixed_parameters = ("transform", "fitted_with_flow")
     options_type = StackOptions
     parameters_type = CoupledParameters
     run_options_type = CoupledRunOptions

@@ -45,7 +45,7 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
     )
     columns = Columns(modelled=("price",))
     outputs = ("price",)
-    fixed_parameters = ("column",)
+    fixed_parameters = ("column", "transform")
     options_type = SarimaOptions
     parameters_type = SarimaParameters
     run_options_type = SarimaRunOptions
@@ -96,7 +96,7 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
     def review(
         self, calibration: Calibration[SarimaParameters], scenario: Scenario[SarimaRunOptions]
     ) -> Review:
-        parameters, lead = calibration.parameters, scenario.unobserved_steps
+        parameters, lead = calibration.parameters, scenario.unobserved_steps or 0
         name, transform = parameters.column, parameters.transform
         cap = price_bounds(parameters, scenario.options)[1]
         warnings = review_noise(name, parameters, transform, scenario.horizon.size, lead)

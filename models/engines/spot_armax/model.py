@@ -45,6 +45,7 @@ class SpotArmax(Model[ArmaxOptions, ArmaxParameters, ArmaxRunOptions, ArmaxState
     )
     columns = Columns(modelled=("price",), needs=("load",))
     outputs = ("price", "price_forecast", "load")
+    fixed_parameters = ("transform",)
     options_type = ArmaxOptions
     parameters_type = ArmaxParameters
     run_options_type = ArmaxRunOptions

@@ -30,6 +30,7 @@ from models.numerics.stacks.shapes import Days
 from models.numerics.transforms import Transform, check_log
 
 _LEAST_DAYS = 60
+_NOTABLE_EXCESS = 1.5
 _SPIKY = 50  # times the median price
 _MOST_USUAL_COMPONENTS = 6
 _ELASTICITIES = 0.0, 1.5
@@ -116,7 +117,7 @@ def prepare(history: Frame, columns: Sequence[MarketColumns], options: StackOpti
         for name, table in ((names.price, market.price), (names.load, market.load)):
             if not np.ptp(table[usable]):
                 raise InputError(f"{name} is constant, so there is nothing to fit.")
-        slopes.append(_slope(market, days, usable, options))
+        slopes.append(_slope(market, [each.load for each in markets], usable, options))
         if not 0 < slopes[-1] * np.ptp(market.supplied[usable]) < 50:
             raise InputError(
                 f"The slope of {names.price} in {names.load} is {slopes[-1]:.3g} per MW, which no "
@@ -137,17 +138,25 @@ def _transform(history: Frame, prices: list[str], options: StackOptions) -> Tran
     return Transform(kind="asinh", scale=np.median(sizes) / 4 if len(sizes) else 1)
 
 
-def _slope(market: MarketDays, days: Days, usable: Flags, options: StackOptions) -> float:
+def _slope(market: MarketDays, loads: list[Floats], usable: Flags, options: StackOptions) -> float:
+    """The flow answers to the supply shifts, and would flatten the slope. So only that part of
+    what is supplied counts which the loads explain: they are its instruments."""
     if not isinstance(options.slope, str):
         return options.slope
-    price, supplied = market.price[usable], market.supplied[usable]
-    if options.slope == "pooled":
-        supplied = supplied - supplied.mean()
-    elif price.shape[1] > 1:
-        supplied = supplied - supplied.mean(axis=1, keepdims=True)
-    else:  # a day has one value, so the nearest thing is the change from day to day
-        price, supplied = np.diff(price, axis=0), np.diff(supplied, axis=0)
-    return float((price * supplied).sum() / ((supplied**2).sum() or np.inf))
+
+    def moves(table: Floats) -> Floats:
+        own = table[usable]
+        if options.slope == "pooled":
+            own = own - own.mean()
+        elif own.shape[1] > 1:
+            own = own - own.mean(axis=1, keepdims=True)
+        else:  # a day has one value, so the nearest thing is the change from day to day
+            own = np.diff(own, axis=0)
+        return own.ravel()
+
+    series = np.column_stack([moves(table) for table in (market.supplied, *loads)])
+    explained = series[:, 1:] @ slopes_of(series)
+    return float(moves(market.price) @ explained / (explained @ explained or np.inf))
 
 
 @dataclass(frozen=True)
@@ -157,6 +166,12 @@ class _SeriesFit:
     deviations: Floats  # from its shapes
     remainder: Floats
     diagnostics: dict[str, Any]
+
+    @property
+    def level_excess(self) -> float:
+        """The level's long-run spread over that of history's daily means."""
+        spread = self.diagnostics.get("level_long_run_std", 0)
+        return float(spread and spread / np.nanstd(self.deviations.mean(axis=1)))
 
 
 def fit_markets(
@@ -196,6 +211,11 @@ def fit_markets(
         )
         about = {"load": load_fit.diagnostics, "supply": supply_fit.diagnostics}
         diagnostics.append({"days": int(usable.sum()), "slope": slope, **about})
+        if (times := supply_fit.level_excess) > _NOTABLE_EXCESS:
+            warnings.append(
+                f"In the long run the level of {names.price} spreads {times:.1f} times as widely "
+                "as all of history, which lifts the mean price. Shorten level_half_life_days."
+            )
         warnings += [
             f"The fit of the {part} of {names.price} did not converge. Try method=time_scale."
             for part, found in about.items()

@@ -25,7 +25,7 @@ from models.numerics.stacks.weights import DRIFT, KEPT, LEVEL_KEPT, Belief, filt
 from models.numerics.stacks.what_ifs import MarketWhatIfs, Unavailable, growth_factors
 from models.numerics.streams import Streams
 
-_NOTABLE_RISE = 1.5  # times the price
+_NOTABLE_RISE, _NOTABLE_SHORTAGE = 1.5, 3  # times the price
 
 
 @dataclass(frozen=True)
@@ -60,26 +60,37 @@ class Stacks:
             history = Frame(history.grid.whole_days(), {GAS: daily_gas(history)})
         by_day = replace(scenario, horizon=horizon.by_day())
         self._drivers = Drivers(gas, replace(calibration, history=history), by_day)
-        self._unobserved_days = scenario.unobserved_steps // horizon.steps_per_day
+        self._unobserved_steps = scenario.unobserved_steps
         self._draws_gas = bool(gas) and GAS not in scenario.inputs
 
     def review(self, *, has_investment: bool = False) -> Review:
-        warnings = []
-        for market, growth in zip(self._parameters.markets, self._growth, strict=True):
-            drifted, spread = _level_moves(market, self._unobserved_days + len(self._horizon.days))
-            grown = (
-                market.slope * _usual_load(market, self._horizon.steps_per_day) * (growth[-1] - 1)
-            )
+        warnings, horizon = [], self._horizon
+        for market, growth, out in zip(
+            self._parameters.markets, self._growth, self._unavailable, strict=True
+        ):
+            drifted, spread = _log_price_moves(market, self._unobserved_steps, horizon)
+            usual_load = float(market.load.day_shapes(horizon.steps_per_day)[:, 0].mean())
+            grown = market.slope * usual_load * (growth[-1] - 1)
             if max(spread, abs(drifted + grown)) > EXPLOSIVE_SPREAD:
                 raise InputError(
                     f"By the end of the run the log price has moved by {drifted + grown:.3g}, "
                     f"with a standard deviation of {spread:.3g}. Beyond {EXPLOSIVE_SPREAD:g} it "
-                    "explodes. Shorten the run, lower load_growth, or use a reverting level."
+                    "explodes. Shorten the run, lower load_growth, or use a level that reverts."
                 )
+            about_outages = (
+                f"{out.usual_most:,.0f} MW out, in a market with a load of {usual_load:,.0f},"
+            )
+            if market.slope * out.usual_most > EXPLOSIVE_SPREAD:
+                raise InputError(
+                    f"options: {about_outages} make the price explode. Check the units."
+                )
+            if (factor := np.exp(market.slope * out.usual_most)) > _NOTABLE_SHORTAGE:
+                warnings.append(f"{about_outages} make prices {factor:.1f} times as high.")
             if spread > DOUBTFUL_SPREAD / 2:
                 warnings.append(
-                    f"The level gives the log price a standard deviation of {spread:.2f} by the "
-                    "end of the run, so a few extreme paths decide its mean there."
+                    f"The log price has a standard deviation of {spread:.2f} by the end of the "
+                    "run. That lifts the mean far above the median, and a few extreme paths "
+                    "decide it."
                 )
             if grown > np.log(_NOTABLE_RISE) and not has_investment:
                 warnings.append(
@@ -203,16 +214,20 @@ def _moves(
     return start, moves
 
 
-def _usual_load(market: Market, steps: int) -> float:
-    return float(market.load.day_shapes(steps)[:, 0].mean())
-
-
-def _level_moves(market: Market, days: int) -> tuple[float, float]:
-    """The mean and the standard deviation that the levels add to the log price in that time."""
+def _log_price_moves(
+    market: Market, unobserved_steps: int | None, horizon: Grid
+) -> tuple[float, float]:
+    """Roughly, the mean and the standard deviation that the weights add by the horizon's end."""
+    days = len(horizon.days) + (unobserved_steps or 0) // horizon.steps_per_day
     mean = variance = 0.0
     for scale, series in ((market.slope, market.load), (1.0, market.supply)):
-        for level in filter(None, (component.level for component in series.components)):
-            lasting = 1 / (level.reversion or 1e-9)
-            mean += scale * level.drift * min(days, lasting)
-            variance += (scale * level.volatility) ** 2 * min(days, lasting / 2)
+        for component in series.components:
+            own = np.mean(np.square(component.volatility)) / (1 - (1 - component.reversion) ** 2)
+            if level := component.level:
+                lasting = 1 / (level.reversion or 1e-9)
+                mean += scale * level.drift * min(days, lasting)
+                # With nothing observed, a reverting level starts with all of its long-run spread.
+                is_unknown = unobserved_steps is None and level.reversion
+                own += level.volatility**2 * min(np.inf if is_unknown else days, lasting / 2)
+            variance += scale**2 * own
     return mean, variance**0.5

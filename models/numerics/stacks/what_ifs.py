@@ -84,6 +84,16 @@ class Unavailable:
     def is_any(self) -> bool:
         return bool(self._outages) or bool(self.planned.any())
 
+    @property
+    def usual_most(self) -> float:
+        """The most that is planned, with the mean of what fails, or the largest unit."""
+        shares = [
+            1 - 1 / (1 + k.failure_chance * (k.min_days - 1 + 1 / k.return_chance))
+            for k in self._outages
+        ]
+        failed = sum(k.units * k.mw * share for k, share in zip(self._outages, shares, strict=True))
+        return float(self.planned.max() + max([failed, *(kind.mw for kind in self._outages)]))
+
     def _running(self, profile: list[float] | None) -> Floats | float:
         horizon = self._horizon
         if profile is None or horizon.step_minutes == DAILY:

@@ -312,6 +312,18 @@ def test_horizons_and_what_ifs_that_run_away_are_warned_of_or_refused():
     assert "ever wider" in still.review(DECADE, investment={"cost": 40, "speed": 2}).warnings[0]
     with pytest.raises(InputError, match="explodes"):
         still.review(DECADE, load_growth=0.3)
+    work = {"start": "2030-02-01", "end": "2030-03-01"}
+    assert (
+        "3.7 times as high" in still.review(YEAR, maintenance=[work | {"mw": 12_000}]).warnings[0]
+    )
+    with pytest.raises(InputError, match="100,000 MW out"):
+        still.review(YEAR, maintenance=[work | {"mw": 100_000}])
+
+
+def test_a_level_too_slow_for_its_history_is_warned_of_in_the_fit_and_the_run(history):
+    slow = Fitted(MODEL, history, level_half_life_days=5000)
+    assert "as widely as all of history" in slow.fit.warnings[0]
+    assert "extreme paths" in slow.review(in_utc("2030-01-01", "2030-01-02")).warnings[0]
 
 
 def test_what_cannot_be_fitted_or_run_is_refused(history, fitted):

@@ -84,8 +84,8 @@ def test_without_it_no_capacity_is_historys_line_and_the_run_says_so(neighbours)
     fitted = Fitted(MODEL, neighbours.only(["price_1", "price_2", "load_1", "load_2"]))
     paths = fitted.simulate(YEARS, 30)
     assert not paths["flow"].any()
-    made, past = ((each["price_2"] - each["price_1"]).mean() for each in (paths, neighbours))
-    assert made == pytest.approx(past, abs=0.15)
+    made, past = (np.log(each["price_2"] / each["price_1"]).mean() for each in (paths, neighbours))
+    assert made == pytest.approx(past, abs=0.004)
     assert "on top of that" in fitted.review(YEARS).warnings[0]
 
 
@@ -104,3 +104,12 @@ def test_both_markets_continue_from_their_last_days(neighbours):
 def test_a_flow_with_the_wrong_sign_is_refused(neighbours):
     with pytest.raises(InputError, match="change its sign"):
         Fitted(MODEL, with_columns(neighbours, flow=-neighbours["flow"]))
+
+
+@pytest.mark.parametrize("slope", ["within_days", "pooled"])
+def test_a_flow_that_answers_to_supply_shocks_does_not_flatten_the_slope(slope):
+    days = grid_of("2000-01-01", "2100-01-01", 1440)
+    paths = Fitted.posted(MODEL, 1440, **REFERENCE).simulate(days, 1)
+    history = Frame(days, {name: rows[0].astype(float) for name, rows in paths.items()})
+    found = Fitted(MODEL, history, transform="log", slope=slope, level="none").parameters
+    assert [market.slope for market in found.markets] == pytest.approx([1.13484e-4] * 2, rel=0.07)
