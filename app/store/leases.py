@@ -171,9 +171,8 @@ def _reclaim(store: Store, which: ColumnElement[bool], death: str) -> None:
 
 def _lost_parts(store: Store, session: Session, job: Job) -> list[Task]:
     """A database restored from a backup may record parts that the storage no longer has."""
-    return (
-        damaged_parts(store.files, job.id, parts_of(session, job.id)) if job.kind == "run" else []
-    )
+    parts = parts_of(session, job.id)
+    return damaged_parts(store.files, job.id, parts) if parts else []
 
 
 def _deadline(store: Store) -> datetime:

@@ -112,7 +112,9 @@ def damaged_parts(files: Files, id: str, parts: Sequence[Task]) -> list[Task]:
 
 def parts_of(session: Session, id: str) -> Sequence[Task]:
     return session.scalars(
-        select(Task).where(Task.job_id == id, Task.number >= 0).order_by(Task.number)
+        select(Task)
+        .where(Task.job_id == id, Task.number >= 0, Task.path_count > 0)
+        .order_by(Task.number)
     ).all()
 
 

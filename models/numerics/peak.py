@@ -63,7 +63,8 @@ CONVENTIONS: dict[PeakName, PeakHours] = {
     "us_east": PeakHours(hours="07:00-23:00", days=_WEEK[:5], holidays="nerc"),
     "us_west": PeakHours(hours="06:00-22:00", days=_WEEK[:6], holidays="nerc"),
     "europe": PeakHours(hours="08:00-20:00", days=_WEEK[:5]),
-    "australia": PeakHours(hours="07:00-22:00", days=_WEEK[:5], holidays="AU"),
+    # Unchecked, because checking the code would load every country's calendar at start-up.
+    "australia": PeakHours.model_construct(hours="07:00-22:00", days=_WEEK[:5], holidays="AU"),
 }
 
 

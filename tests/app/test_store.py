@@ -200,7 +200,7 @@ def test_a_part_that_is_lost_before_the_end_is_made_again_and_one_cut_later_is_n
     assert (current(store, job).status, first.read_bytes()) == ("succeeded", b"whole")
 
     with store.database.writing() as session:
-        session.execute(update(Job).values(details={"outputs": [], "paths": 2}))
+        session.execute(update(Job).values(details={"model": "sarima", "outputs": [], "paths": 2}))
     first.write_bytes(b"who")
     with pytest.raises(StorageError, match="missing or damaged"):
         RunResult(store, job.id)

@@ -13,8 +13,12 @@ CHECKS = (
 )
 
 
-@pytest.mark.parametrize("deployment", ["embedded", "cluster"])
-def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, tmp_path, small_csv):
+# The coverage phase walks the schemas' bounds, which both deployments check in the same code.
+@pytest.mark.parametrize(
+    ("deployment", "phases"),
+    [("embedded", "examples,coverage,fuzzing"), ("cluster", "examples,fuzzing")],
+)
+def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, phases, tmp_path, small_csv):
     with own_service(deployment, tmp_path, workers=1, max_run_values=100_000) as service:
         api = service.api
         dataset = api.upload(small_csv)
@@ -44,7 +48,7 @@ def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, tmp_path, small
             "--seed",
             "1",
             "--phases",
-            "examples,coverage,fuzzing",
+            phases,
         ]
         result = subprocess.run(
             [
