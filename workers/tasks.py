@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,13 +17,12 @@ from app.store.arrays import read_surveys, survey_name, write_arrays
 from app.store.calibrations import write_calibration
 from app.store.files import Written
 from app.store.leases import Lease, Outcome
-from app.store.runs import RunResult, write_part
+from app.store.runs import RunResult, draft_name, finish_draft, part_name, write_part
 from app.store.store import Store
 from app.store.studies import write_new_run, write_table
 from app.store.tables import JobKind
 from models.contract import Calibration, Fit
 from models.numerics import clock
-from models.numerics.arrays import Pools
 from models.numerics.streams import stream_label
 from models.studies.contract import Simulation
 
@@ -53,22 +53,38 @@ def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
 def simulate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
     job, task = lease.job, lease.task
     work = load_run(store, RunRequest.model_validate(job.request))
+    horizon, curve, files = work.scenario.horizon, work.forward, store.files
+    if curve and job.details["surveys"] and not task.is_survey:
+        met = curve.meet(read_surveys(files, job))
+        changes = {name: partial(_unless_stopped, stop, bend) for name, bend in met.changes.items()}
+        written = finish_draft(files, job, task, horizon, changes)
+        return Outcome(written, {"quotes": met.quotes()}, [*met.warnings()])
+
     details, warnings = _known_only_now(work, lease)
     batches = _until(stop, work.batches(task.paths))
-    if curve := work.forward:
-
-        def survey() -> Pools:
-            surveyed = _until(stop, work.batches(task.paths, outputs=curve.columns))
-            return curve.survey(surveyed, probability_of(job.details, job.details["paths"]))
-
+    if curve:
+        survey = curve.survey(probability_of(job.details, job.details["paths"]))
+        batches = survey.watching(batches)
         if task.is_survey:
-            written = write_arrays(store.files, job.id, survey_name(task.number), survey())
+            write_part(
+                files, job, draft_name(task.number + job.details["surveys"]), horizon, batches
+            )
+            written = write_arrays(files, job.id, survey_name(task.number), survey.found())
             return Outcome(written, details, warnings)
-        met = curve.meet(read_surveys(store.files, job) or [survey()])
-        batches, details["quotes"] = met.applied_to(batches), met.quotes()
+        # A lone task's paths are few enough to hold.
+        held = list(batches)
+        met = curve.meet([survey.found()])
+        batches, details["quotes"] = met.applied_to(held), met.quotes()
         warnings += met.warnings()
-    written = write_part(store.files, job, task.number, work.scenario.horizon, batches)
-    return Outcome(written, details, warnings)
+    return Outcome(
+        write_part(files, job, part_name(task.number), horizon, batches), details, warnings
+    )
+
+
+def _unless_stopped(stop: threading.Event, change: Callable[[Item], Item], values: Item) -> Item:
+    if stop.is_set():
+        raise StoppedError
+    return change(values)
 
 
 def _known_only_now(work: RunWork, lease: Lease) -> tuple[dict[str, Any], list[str]]:

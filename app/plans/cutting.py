@@ -6,7 +6,7 @@ from itertools import pairwise
 from app.store import presence
 from app.store.store import Store
 
-_MOST_SURVEYS = 32  # each later task reads them all
+MOST_SURVEYS = 64  # each later task reads them all
 
 
 def cut(store: Store, paths: int, values_per_path: int, most: int | None = None) -> list[range]:
@@ -16,8 +16,3 @@ def cut(store: Store, paths: int, values_per_path: int, most: int | None = None)
     sharers = max(1, min(presence.count_alive(store), 8 * values // largest))
     count = min(paths, most or paths, math.ceil(values / largest / sharers) * sharers)
     return [range(*bounds) for bounds in pairwise(paths * i // count for i in range(count + 1))]
-
-
-def cut_for_surveys(store: Store, paths: int, values_per_path: int) -> list[range]:
-    """A survey writes no paths, so it gets through twice as many in the same time."""
-    return cut(store, paths, max(1, values_per_path // 2), _MOST_SURVEYS)

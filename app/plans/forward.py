@@ -1,6 +1,7 @@
 """A run's forward curve: which output each quote is for, and what it takes to meet it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,15 +73,8 @@ class ForwardCurve:
                 "other output follows, so spreads between prices change, and equal prices may part."
             )
 
-    def survey(self, batches: Iterable[tuple[range, Paths]], probability: Floats) -> Pools:
-        """These paths' share of each column's means. `probability` is that of all paths."""
-        sums = {name: bender.new_sums() for name, bender in self._benders.items()}
-        for paths, values in batches:
-            for name, bender in self._benders.items():
-                bender.add(sums[name], values[name], probability[paths.start : paths.stop])
-        return {
-            f"means_{name}": bender.by_cell(sums[name]) for name, bender in self._benders.items()
-        }
+    def survey(self, probability: Floats) -> "Survey":
+        return Survey(self._benders, probability)
 
     def meet(self, surveys: Sequence[Pools]) -> "MetCurve":
         means = {
@@ -90,17 +84,38 @@ class ForwardCurve:
         return MetCurve(self._benders, means)
 
 
+class Survey:
+    """Sums up the paths that pass through it. `probability` is that of all the run's paths."""
+
+    def __init__(self, benders: dict[str, Bender], probability: Floats) -> None:
+        self._benders, self._probability = benders, probability
+        self._sums = {name: bender.new_sums() for name, bender in benders.items()}
+
+    def watching(self, batches: Iterable[tuple[range, Paths]]) -> Iterator[tuple[range, Paths]]:
+        for paths, values in batches:
+            for name, bender in self._benders.items():
+                bender.add(
+                    self._sums[name], values[name], self._probability[paths.start : paths.stop]
+                )
+            yield paths, values
+
+    def found(self) -> Pools:
+        return {f"means_{n}": bender.by_cell(self._sums[n]) for n, bender in self._benders.items()}
+
+
 class MetCurve:
     def __init__(self, benders: dict[str, Bender], means: dict[str, Floats]) -> None:
         self._benders = benders
         self._means, self._shifts = means, {n: b.solve(means[n]) for n, b in benders.items()}
-        self._tables = {name: bender.table(self._shifts[name]) for name, bender in benders.items()}
+        self.changes = {
+            name: partial(bender.bend, table=bender.table(self._shifts[name]))
+            for name, bender in benders.items()
+        }
         self._unbent = {name: bender.unbent(means[name]) for name, bender in benders.items()}
 
     def applied_to(self, batches: Iterable[tuple[range, Paths]]) -> Iterator[tuple[range, Paths]]:
         for paths, values in batches:
-            bent = {n: b.bend(values[n], self._tables[n]) for n, b in self._benders.items()}
-            yield paths, values | bent
+            yield paths, values | {name: bend(values[name]) for name, bend in self.changes.items()}
 
     def quotes(self) -> list[dict[str, Any]]:
         """Each quote beside the model's own mean, unless there is one for every step."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from app.errors import NotReadyError
-from app.plans.cutting import cut, cut_for_surveys
+from app.plans.cutting import MOST_SURVEYS, cut
 from app.plans.forward import ForwardCurve
 from app.plans.inputs import GivenInputs
 from app.plans.past import RecentPast
@@ -110,21 +110,16 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
     if request.forward_curve is not None and not isinstance(request.forward_curve, list):
         datasets.append(request.forward_curve)
     needs += [(Dataset, id_of(entry)) for entry in datasets]
-    tasks = cut(store, request.paths, values_per_path)
-    # A lone task surveys its own paths.
-    surveys = (
-        cut_for_surveys(store, request.paths, values_per_path)
-        if work.forward and len(tasks) > 1
-        else []
-    )
+    tasks = cut(store, request.paths, values_per_path, MOST_SURVEYS if work.forward else None)
+    # With a curve, a survey drafts each task's paths, and the task then bends them.
+    surveys = tasks if work.forward and len(tasks) > 1 else []
     warnings = review.warnings + (work.forward.warnings if work.forward else [])
     if work.given.is_idle and (inputs.runs or not work.past.can_use(work.given.datasets)):
         warnings.append("This calibration reads no drivers, so `inputs` is not used.")
     if request.history and not work.past.memory_days:
         warnings.append("This model has no starting state, so `history` is not used.")
-    return JobPlan(
-        "run", echo, details, warnings, needs, tasks, 4 * values_per_path * request.paths, surveys
-    )
+    size = 4 * values_per_path * request.paths * (2 if surveys else 1)
+    return JobPlan("run", echo, details, warnings, needs, tasks, size, surveys)
 
 
 def load_run(store: Store, request: RunRequest) -> RunWork:

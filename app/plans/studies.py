@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from app.plans.cutting import cut_for_surveys
+from app.plans.cutting import MOST_SURVEYS, cut
 from app.plans.requests import RunRequest, StudyBody, parse
 from app.plans.runs import RunWork, load_run, plan_run
 from app.plans.weights import inherit_weights, probability_of
@@ -52,7 +52,7 @@ def plan_study(store: Store, body: StudyBody) -> JobPlan:
         warnings,
         needs,
         bytes=8 * checked.most_values,
-        surveys=cut_for_surveys(store, details["paths"], surveyed) if surveyed else [],
+        surveys=cut(store, details["paths"], surveyed, MOST_SURVEYS) if surveyed else [],
     )
 
 

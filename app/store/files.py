@@ -10,6 +10,7 @@ from typing import IO
 import pyarrow as pa
 
 Bytes = bytes | memoryview
+DRAFT_PREFIX = "draft-"  # of a whole file that is needed only until its job has succeeded
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Files(ABC):
 
     @abstractmethod
     def remove_drafts(self, owner: str) -> None:
-        """Whatever a killed writer left beside the owner's files."""
+        """Those named as drafts, and whatever a killed writer left beside the owner's files."""
 
     @abstractmethod
     def ping(self) -> None:

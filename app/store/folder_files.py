@@ -12,7 +12,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from app.errors import StorageFullError, UnavailableError
-from app.store.files import Files
+from app.store.files import DRAFT_PREFIX, Files
 
 # Left free, so that a database on the same disk can still record the failure.
 _RESERVE_BYTES, _RESERVE_SHARE = 64_000_000, 0.05
@@ -59,7 +59,8 @@ class FolderFiles(Files):
             shutil.rmtree(self._folder(owner))
 
     def remove_drafts(self, owner: str) -> None:
-        for draft in self._folder(owner).glob(".*"):
+        folder = self._folder(owner)
+        for draft in (*folder.glob(".*"), *folder.glob(f"{DRAFT_PREFIX}*")):
             draft.unlink(missing_ok=True)
 
     def ping(self) -> None:

@@ -1,6 +1,6 @@
 """A run's files: one Parquet part per task, with whole paths in each row group."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,9 +14,9 @@ from sqlalchemy.orm import Session
 
 from app.errors import StorageError
 from app.store import jobs
-from app.store.files import Files, Written
+from app.store.files import DRAFT_PREFIX, Files, Written
 from app.store.frames import file_metadata, require_known_format
-from app.store.parquet.chunks import Chunk, PathsEncoder, stored_chunk
+from app.store.parquet.chunks import Chunk, PathsEncoder, stored_chunk, value_chunk
 from app.store.parquet.stream import parquet_stream
 from app.store.store import Store
 from app.store.tables import Job, Task
@@ -31,6 +31,11 @@ _ROW_GROUP_ROWS = 2**20
 
 def part_name(number: int) -> str:
     return f"part-{number:05}.parquet"
+
+
+def draft_name(number: int) -> str:
+    """A part as the model made it, before a forward curve."""
+    return f"{DRAFT_PREFIX}{number:05}.parquet"
 
 
 def horizon_of(details: dict[str, Any]) -> Grid:
@@ -65,7 +70,7 @@ def stored_outputs(model: AnyModel, outputs: Sequence[str]) -> list[str]:
 
 
 def write_part(
-    files: Files, job: Job, number: int, horizon: Grid, batches: Iterable[tuple[range, Paths]]
+    files: Files, job: Job, name: str, horizon: Grid, batches: Iterable[tuple[range, Paths]]
 ) -> Written:
     outputs = stored_outputs(model_named(job.details["model"]), job.details["outputs"])
     per_path = per_path_columns(job.details)
@@ -74,7 +79,31 @@ def write_part(
         encoder.encode(paths, [values[name] for name in outputs]) for paths, values in batches
     )
     pieces = parquet_stream([*outputs, *per_path], groups, run_metadata(job, horizon))
-    return files.write(job.id, part_name(number), pieces)
+    return files.write(job.id, name, pieces)
+
+
+def finish_draft(
+    files: Files,
+    job: Job,
+    task: Task,
+    horizon: Grid,
+    changes: Mapping[str, Callable[[Floats32], Floats32]],
+) -> Written:
+    """The task's part from its draft. Columns that do not change are spliced as they are."""
+    with files.open(job.id, draft_name(task.number)) as file:
+        names = pq.read_schema(file).names[2:]
+
+        def groups() -> Iterator[list[Chunk]]:
+            for group in _row_groups(file, task.first_path, horizon.size):
+                chunks = group.copy(names)
+                for name, change in changes.items():
+                    chunks[2 + names.index(name)] = value_chunk(
+                        change(group.read(name, group.paths))
+                    )
+                yield chunks
+
+        pieces = parquet_stream(names, groups(), run_metadata(job, horizon))
+        return files.write(job.id, part_name(task.number), pieces)
 
 
 @dataclass(frozen=True)
@@ -99,6 +128,15 @@ class RowGroup:
             stored_chunk(self._file, group.column(order.index(name)))
             for name in ("path", "timestamp", *names)
         ]
+
+
+def _row_groups(file: pa.NativeFile, first: int, steps: int) -> Iterator[RowGroup]:
+    parquet = pq.ParquetFile(file)
+    require_known_format(int(parquet.metadata.metadata[b"voltpath.format"]))
+    for index in range(parquet.num_row_groups):
+        count = parquet.metadata.row_group(index).num_rows // steps
+        yield RowGroup(range(first, first + count), file, parquet, index)
+        first += count
 
 
 def overlap(one: range, other: range) -> range:
@@ -157,13 +195,8 @@ class RunResult:
             if not overlap(part.paths, paths):
                 continue
             with self._files.open(self.job.id, part_name(part.number)) as file:
-                parquet, first = pq.ParquetFile(file), part.first_path
-                require_known_format(int(parquet.metadata.metadata[b"voltpath.format"]))
-                for index in range(parquet.num_row_groups):
-                    count = parquet.metadata.row_group(index).num_rows // self.horizon.size
-                    if overlap(held := range(first, first + count), paths):
-                        yield RowGroup(held, file, parquet, index)
-                    first += count
+                groups = _row_groups(file, part.first_path, self.horizon.size)
+                yield from (group for group in groups if overlap(group.paths, paths))
 
     def batches(self, name: str) -> Iterator[tuple[range, Floats32]]:
         for group in self.row_groups(self.paths):

@@ -12,7 +12,7 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
 
 from app.errors import StorageError, StorageFullError, UnavailableError
-from app.store.files import Files
+from app.store.files import DRAFT_PREFIX, Files
 
 _READ_AHEAD = 2**23
 
@@ -59,22 +59,22 @@ class S3Files(Files):
             for item in page
         }
 
-    def remove(self, owner: str) -> None:
-        for page in self._pages(owner):
+    def remove(self, owner: str, prefix: str = "") -> None:
+        for page in self._pages(owner, prefix):
             keys = [{"Key": item["Key"]} for item in page]
             with _faults():
                 answer = self._client.delete_objects(Bucket=self._bucket, Delete={"Objects": keys})
             if answer.get("Errors"):
                 raise StorageError(f"S3 refused a delete: {answer['Errors'][0]['Code']}.")
 
-    def _pages(self, owner: str) -> list[list[Any]]:
+    def _pages(self, owner: str, prefix: str = "") -> list[list[Any]]:
         listing = self._client.get_paginator("list_objects_v2")
         with _faults():
-            pages = listing.paginate(Bucket=self._bucket, Prefix=self._key(owner, ""))
+            pages = listing.paginate(Bucket=self._bucket, Prefix=self._key(owner, prefix))
             return [page["Contents"] for page in pages if "Contents" in page]
 
     def remove_drafts(self, owner: str) -> None:
-        pass
+        self.remove(owner, DRAFT_PREFIX)
 
     def ping(self) -> None:
         with _faults():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from app.store import trash
 from app.store.files import Files, Written
 from app.store.frames import TIMESTAMP, file_metadata, parquet_pieces
-from app.store.runs import RunResult, batches_of, write_part
+from app.store.runs import RunResult, batches_of, part_name, write_part
 from app.store.store import Store
 from app.store.tables import Job, Task, now
 from models.contract import Paths
@@ -75,7 +75,7 @@ def write_new_run(
         for some in batches_of(paths, horizon.size):
             yield some, {name: new.read(source, name, some) for name in source.stored_outputs}
 
-    written = write_part(store.files, run, 0, horizon, batches())
+    written = write_part(store.files, run, part_name(0), horizon, batches())
     run.bytes, run.created_at, run.finished_at = written.bytes, study.created_at, now()
     part = Task(job_id=run.id, number=0, first_path=0, path_count=len(paths), status="done")
     part.bytes, part.sha256 = written.bytes, written.sha256

@@ -11,6 +11,8 @@ bent and clipped, at a few fixed shifts. Between two of those the result is a bl
 mean is then known exactly.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from models.errors import ContradictoryQuotesError
@@ -28,6 +30,7 @@ _QUOTES, _SCALES = (0.0, 0.3), (4.0, 0.1)
 _POSITIVE_SCALE = 1e-4
 _FAR = 3  # times the curve's usual ratio to the model
 _MOST_ROUNDS = 200
+_PIECE, _LEAST_STRETCH = 512, 32
 _ZERO = np.float32(0)
 
 
@@ -55,18 +58,40 @@ class Bender:
         # Unclipped, every bend is a sum of the same three terms.
         self._is_clipped = bool(np.isfinite(self._bounds).any())
 
+    @cached_property
+    def _slots(self) -> tuple[Ints, Ints]:
+        """Pieces of the horizon as rows of first step, length and first slot; and each slot's cell.
+
+        Sums are kept side by side in slots, so that adding is vectorised without being reordered.
+        Long stretches of one cell share a few slots, which then stay in the cache.
+        """
+        cells = self.delivery.cell_of_step
+        edges = np.flatnonzero(np.diff(cells, prepend=-1))
+        if len(cells) < _LEAST_STRETCH * len(edges):
+            firsts = np.arange(0, len(cells), _PIECE)
+            return np.column_stack([firsts, np.diff(firsts, append=len(cells)), firsts]), cells
+        firsts = np.union1d(edges, np.arange(0, len(cells), _PIECE))
+        pieces = np.column_stack(
+            [firsts, np.diff(firsts, append=len(cells)), np.zeros_like(firsts)]
+        )
+        widths = np.zeros(len(self.delivery.steps), dtype=np.int64)
+        np.maximum.at(widths, cells[firsts], pieces[:, 1])
+        pieces[:, 2] = (widths.cumsum() - widths)[cells[firsts]]
+        return pieces, np.repeat(np.arange(len(widths)), widths)
+
     def new_sums(self) -> Floats:
-        return np.zeros((len(_BENDS) if self._is_clipped else 3, len(self._scales)))
+        return np.zeros((len(_BENDS) if self._is_clipped else 3, len(self._slots[1])))
 
     def add(self, sums: Floats, rows: Floats32, probability: Floats) -> None:
-        bends = as_float32(_BENDS if self._is_clipped else np.eye(3))
-        _add_bent(
-            as_float32(rows), probability, self._scales, bends, as_float32(self._bounds), sums
+        bends, bounds = (
+            as_float32(_BENDS if self._is_clipped else np.eye(3)),
+            as_float32(self._bounds),
         )
+        _add_bent(as_float32(rows), probability, self._slots[0], self._scales, bends, bounds, sums)
 
     def by_cell(self, sums: Floats) -> Floats:
         """A row per shift. Those of all paths add up to each cell's mean."""
-        steps, cells = self.delivery.steps, self.delivery.cell_of_step
+        steps, cells = self.delivery.steps, self._slots[1]
         means: Floats = np.array(
             [np.bincount(cells, row, len(steps)) for row in sums]
         ) / np.maximum(steps, 1)
@@ -93,8 +118,8 @@ class Bender:
     def table(self, shifts: Floats) -> Floats32:
         """What `bend` takes."""
         lower, blend = _between(shifts)
-        table = np.column_stack([_BENDS[lower, :2], _BENDS[lower + 1, :2], blend])
-        return as_float32(table[self.delivery.cell_of_step].T)
+        by_cell = as_float32([*_BENDS[lower, :2].T, *_BENDS[lower + 1, :2].T, blend])
+        return by_cell.take(self.delivery.cell_of_step, axis=1)
 
     def odd_cells(self, means: Floats, shifts: Floats) -> list[tuple[int, float, float]]:
         """Cells of more than a day that the curve treats far unlike the others: each one's number,
@@ -172,14 +197,15 @@ def _at(means: Floats, shifts: Floats) -> tuple[Floats, Floats]:
 def _add_bent(
     rows: Floats32,
     probability: Floats,
+    pieces: Ints,
     scales: Floats32,
     bends: Floats32,
     bounds: Floats32,
     sums: Floats,
 ) -> None:
-    floor, cap, roots = bounds[0], bounds[1], np.empty(512, dtype=np.float32)
-    for first in range(0, rows.shape[1], len(roots)):
-        stop = min(first + len(roots), rows.shape[1])
+    floor, cap, roots = bounds[0], bounds[1], np.empty(_PIECE, dtype=np.float32)
+    for first, length, slot in pieces:
+        stop = first + length
         own_scales = scales[first:stop]
         for path in range(len(rows)):
             prices, weight = rows[path, first:stop], probability[path]
@@ -191,7 +217,7 @@ def _add_bent(
                     bends[bend, 0],
                     bends[bend, 1],
                     bends[bend, 2],
-                    sums[bend, first:stop],
+                    sums[bend, slot : slot + length],
                 )
                 for step in range(len(prices)):
                     above, below = max(prices[step], _ZERO), min(prices[step], _ZERO)

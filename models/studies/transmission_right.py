@@ -68,7 +68,7 @@ class TransmissionRight(Study[TransmissionRequest, Simulation]):
                 f"Periods times capacities are {periods:,}, and the limit is {_MOST_PERIODS:,}. "
                 "Choose a longer `period`."
             )
-        return Checked(request, 1000 * periods, 4 * count * horizon.size)
+        return Checked(request, 1000 * periods, 2 * count * horizon.size)
 
     def survey(self, request: TransmissionRequest, source: Simulation, paths: range) -> Pools:
         """Weighted sums by line and period. Payoffs have the whole horizon as one period more."""

@@ -11,6 +11,7 @@ from models.synthetic import with_other_prices
 from tests.support.api import refusal, run_body
 from tests.support.manual import json_example
 from tests.support.modelling import grid_of
+from tests.support.service import wait_for
 
 YEAR = {"start": "2027-01-01", "end": "2028-01-01"}
 CURVE = json_example("chains.md")
@@ -92,7 +93,7 @@ def test_a_run_waits_for_its_parent_and_fails_with_it(api, fits, calibration):
 
 
 @pytest.mark.parametrize("paths", [3, 150], ids=["one task", "several"])
-def test_the_mean_meets_the_manuals_curve_under_a_cap(api, fits, paths):
+def test_the_mean_meets_the_manuals_curve_under_a_cap(service, api, fits, paths):
     body = {"paths": paths, "options": {"price_cap": 150}, **YEAR}
     run, plain = api.run(fits[1], forward_curve=CURVE, **body), api.run(fits[1], **body)
     assert list(means_by_quote(api, run, CURVE)) == pytest.approx(
@@ -101,6 +102,7 @@ def test_the_mean_meets_the_manuals_curve_under_a_cap(api, fits, paths):
     unbent = [quote["model_price"] for quote in run["quotes"]]
     assert unbent == pytest.approx(list(means_by_quote(api, plain, CURVE)), abs=1e-4)
     assert api.matrix(run, "price").max() <= 150
+    wait_for(lambda: not list((service.home / "files" / run["id"]).glob("draft*")), "drafts to go")
     np.testing.assert_array_equal(api.matrix(run, "load"), api.matrix(plain, "load"))
 
 

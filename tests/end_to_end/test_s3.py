@@ -30,9 +30,12 @@ def test_everything_works_with_no_shared_disk(deployment, deployments, tmp_path,
                 calibration = api.calibrate(dataset)
                 parent = api.run(calibration, paths=200, outputs=["da_price"])
                 run = api.run(calibration, paths=200, inputs={"runs": [parent["id"]]})
-                matrices.append(api.matrix(run))
+                curve = [{"start": "2027-03-08", "end": "2027-03-15", "price": 50}]
+                bent = api.run(calibration, paths=200, forward_curve=curve)
+                matrices.append([api.matrix(run), api.matrix(bent)])
             np.testing.assert_array_equal(*matrices)
             assert not (tmp_path / "files").exists()
+            assert not list(bucket.objects.filter(Prefix=f"desk/{bent['id']}/draft"))
             assert api.get(f"/v1/datasets/{dataset['id']}/data.csv").content == small_csv
 
             part = api.get(f"/v1/runs/{run['id']}/parts").json()["items"][1]

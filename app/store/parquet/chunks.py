@@ -58,7 +58,7 @@ class PathsEncoder:
         return [
             _per_path_chunk(np.arange(paths.start, paths.stop, dtype=np.int32), steps),
             self._timestamps[len(paths)],
-            *map(_value_chunk, outputs),
+            *map(value_chunk, outputs),
             *(_per_path_chunk(each[paths.start : paths.stop], steps) for each in self._per_path),
         ]
 
@@ -119,7 +119,7 @@ def _per_path_chunk(values: NDArray[Any], steps: int) -> Chunk:
     return _dictionary_chunk(distinct, _data_page(rows, [bytes([width]), runs]), rows)
 
 
-def _value_chunk(paths: Floats32) -> Chunk:
+def value_chunk(paths: Floats32) -> Chunk:
     values = as_float32(paths).ravel()
     indices = np.empty(math.ceil(len(values) / 8) * 8, dtype=np.uint16)
     indices[len(values) :] = 0
