@@ -110,9 +110,11 @@ def plan_run(store: Store, request: RunRequest) -> JobPlan:
     if request.forward_curve is not None and not isinstance(request.forward_curve, list):
         datasets.append(request.forward_curve)
     needs += [(Dataset, id_of(entry)) for entry in datasets]
-    tasks = cut(store, request.paths, values_per_path, MOST_SURVEYS if work.forward else None)
-    # With a curve, a survey drafts each task's paths, and the task then bends them.
-    surveys = tasks if work.forward and len(tasks) > 1 else []
+    tasks, surveys = cut(store, request.paths, values_per_path), []
+    if work.forward and len(tasks) > 1:
+        # A survey drafts each task's paths, and the task then bends them. Both have a set-up to
+        # pay for, so they are half as many.
+        tasks = surveys = cut(store, request.paths, max(1, values_per_path // 2), MOST_SURVEYS)
     warnings = review.warnings + (work.forward.warnings if work.forward else [])
     if work.given.is_idle and (inputs.runs or not work.past.can_use(work.given.datasets)):
         warnings.append("This calibration reads no drivers, so `inputs` is not used.")
