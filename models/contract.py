@@ -87,6 +87,11 @@ class Columns:
     modelled: tuple[str, ...] = ()  # set the grid; never read at or after a run's start
     needs: tuple[str, ...] = ()  # drivers that it cannot do without
     uses: tuple[str, ...] = ()  # drivers that it takes where present
+    powers: tuple[str, ...] = ()  # modelled series that must be in MW, as drivers must
+
+    @property
+    def in_mw(self) -> tuple[str, ...]:
+        return self.drivers + self.powers
 
     @property
     def drivers(self) -> tuple[str, ...]:

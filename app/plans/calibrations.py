@@ -85,7 +85,7 @@ def load_calibration(store: Store, request: CalibrationRequest) -> CalibrationWo
         )
     read = columns.modelled + columns.drivers
     refuse_unknown_names(datasets.offers, read)
-    frames = datasets.frames(read, in_mw=columns.drivers)
+    frames = datasets.frames(read, in_mw=columns.in_mw)
     history = aligned(frames, _window(frames, columns, request)).only(read)
     unused = tuple(name for name in datasets.names if name not in read)
     return CalibrationWork(model, history, columns.modelled, options, unused_columns=unused)

@@ -107,11 +107,11 @@ class RecentPast:
         columns = self._columns
         names = columns.modelled + columns.drivers
         if self._history is not None:
-            offered = {"history": self._history.frames(names, in_mw=columns.drivers)}
+            offered = {"history": self._history.frames(names, in_mw=columns.in_mw)}
         else:
             offered = {"calibration": [self._calibration.history]}
             if self.can_use(self._inputs):
-                offered = {"inputs": self._inputs.frames(names, in_mw=columns.drivers)} | offered
+                offered = {"inputs": self._inputs.frames(names, in_mw=columns.in_mw)} | offered
         sources = []
         for origin, frames in offered.items():
             recent = self._recent(frames)

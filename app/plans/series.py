@@ -15,7 +15,7 @@ from models.numerics.frame import Frame
 from models.numerics.grid import DAILY, Grid
 from models.references import Entry, id_of
 
-_POWER_WORDS = {"load", "wind", "solar", "capacity"}
+_POWER_WORDS = {"load", "wind", "solar", "capacity", "flow"}
 _MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 
 
@@ -95,7 +95,7 @@ class Datasets:
                 if name in in_mw and _POWER_WORDS.intersection(name.split("_")):
                     unit = self._units[offer.id][column]
                     frame.columns[name] = _as_mw(frame[name], unit, frame.grid)
-            prices = [name for name, column in taken.items() if "price" in name + column]
+            prices = [name for name, column in taken.items() if "price" in (name + column).lower()]
             is_daily = frame.grid.step_minutes == DAILY
             frames.append(frame.with_daily_prices_carried(prices) if is_daily and prices else frame)
         return frames

@@ -221,3 +221,13 @@ def test_a_rights_value_is_that_of_the_runs_own_paths(api, fits):
         ({"end": None}, "end: field required"),
     ):
         assert words in refusal(api.post("/v1/studies", json=study["request"] | change))
+
+
+def test_a_bid_stacks_load_is_brought_to_mw(api, history):
+    hourly = history[1].only(["price", "load"])
+    in_gw = b"".join(
+        frame_csv(Frame(hourly.grid, {"price": hourly["price"], "gw": hourly["load"] / 1000}))
+    )
+    datasets = api.upload(in_gw.replace(b"gw", b"Load (GW)", 1)), upload(api, hourly)
+    first, second = (api.calibrate(each, "bid_stack")["parameters"]["slope"] for each in datasets)
+    assert first == pytest.approx(second)

@@ -17,7 +17,8 @@ from models.engines.balancing_markov.options import (
 )
 from models.errors import InputError, TooLittleHistoryError
 from models.numerics.arma.correlations import rounded
-from models.numerics.arma.fitting import ArmaFit, Method, check_method, fit_arma
+from models.numerics.arma.fitting import ArmaFit, fit_arma
+from models.numerics.arma.likelihood import Method, check_method
 from models.numerics.arma.moments import matched_lags
 from models.numerics.arma.process import Order, is_differenced
 from models.numerics.arma.regression import Regression, check_fittable

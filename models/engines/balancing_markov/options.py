@@ -3,7 +3,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from models.contract import Parameters, PriceLimits, Strict
-from models.numerics.arma.fitting import Method
+from models.numerics.arma.likelihood import Method
 from models.numerics.arma.moments import Matching
 from models.numerics.arma.process import Arma, Orders
 from models.numerics.transforms import Transform

@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -7,9 +8,11 @@ from models.engines.bid_stack.investment import Investment
 from models.numerics.arrays import as_float32, for_each_path
 from models.numerics.frame import Frame
 from models.numerics.stacks import state as stack_state
-from models.numerics.stacks.calibration import StackOptions, fit_markets, prepare
+from models.numerics.stacks.calibration import fit_markets
 from models.numerics.stacks.history import GAS, MarketColumns
+from models.numerics.stacks.options import StackOptions
 from models.numerics.stacks.parameters import Market, StackParameters, check_posted
+from models.numerics.stacks.preparation import prepare
 from models.numerics.stacks.simulation import Stacks
 from models.numerics.stacks.state import StackState
 from models.numerics.stacks.what_ifs import MarketWhatIfs, StackRunOptions
@@ -41,7 +44,7 @@ class BidStack(Model[StackOptions, BidStackParameters, BidStackRunOptions, Stack
         "Day-ahead prices and load for years ahead, from a supply curve that shifts with fuel, "
         "outages and investment, after Skantze, Gubina and Ilic (2000)."
     )
-    columns = Columns(modelled=("price", "load"), uses=(GAS,))
+    columns = Columns(modelled=("price", "load"), uses=(GAS,), powers=("load",))
     outputs = ("price", "load", "unavailable_mw", "new_capacity_mw", GAS)
     fixed_parameters = ("transform",)
     options_type = StackOptions
@@ -49,7 +52,7 @@ class BidStack(Model[StackOptions, BidStackParameters, BidStackRunOptions, Stack
     run_options_type = BidStackRunOptions
 
     def columns_of(self, parameters: BidStackParameters) -> Columns:
-        return self.columns if parameters.gas_reference else Columns(self.columns.modelled)
+        return self.columns if parameters.gas_reference else replace(self.columns, uses=())
 
     def outputs_for(self, parameters: BidStackParameters) -> tuple[list[str], list[str]]:
         return [n for n in self.outputs if n != GAS or parameters.gas_reference], ["price", "load"]

@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,9 +11,11 @@ from models.errors import InputError
 from models.numerics.arrays import for_each_path
 from models.numerics.frame import Frame
 from models.numerics.stacks import state as stack_state
-from models.numerics.stacks.calibration import StackOptions, fit_markets, prepare
+from models.numerics.stacks.calibration import fit_markets
 from models.numerics.stacks.history import GAS, MarketColumns, names_of
+from models.numerics.stacks.options import StackOptions
 from models.numerics.stacks.parameters import Market, StackParameters, check_posted
+from models.numerics.stacks.preparation import prepare
 from models.numerics.stacks.simulation import Stacks
 from models.numerics.stacks.state import StackState
 from models.numerics.stacks.what_ifs import MarketWhatIfs, StackRunOptions
@@ -70,7 +73,7 @@ class CoupledMarkets(Model[StackOptions, CoupledParameters, CoupledRunOptions, S
 
     name = "coupled_markets"
     summary = "Two bid stacks with correlated shocks and a tie line: prices, loads and the flow."
-    columns = Columns(modelled=_SERIES, uses=("flow", GAS))
+    columns = Columns(modelled=_SERIES, uses=("flow", GAS), powers=("load_1", "load_2", "flow"))
     outputs = ("price_1", "price_2", "load_1", "load_2", "flow", GAS)
     fixed_parameters = ("transform", "fitted_with_flow")
     options_type = StackOptions
@@ -80,7 +83,9 @@ class CoupledMarkets(Model[StackOptions, CoupledParameters, CoupledRunOptions, S
     def columns_of(self, parameters: CoupledParameters) -> Columns:
         """The flow is an outcome, so a run never reads it over its horizon."""
         modelled = _SERIES + ("flow",) * bool(parameters.fitted_with_flow)
-        return Columns(modelled, uses=(GAS,) * bool(parameters.gas_reference))
+        return replace(
+            self.columns, modelled=modelled, uses=(GAS,) * bool(parameters.gas_reference)
+        )
 
     def outputs_for(self, parameters: CoupledParameters) -> tuple[list[str], list[str]]:
         usual = [name for name in self.outputs if name != GAS]

@@ -14,7 +14,7 @@ from models.engines.realtime_bootstrap.options import RealtimeRunOptions
 from models.engines.realtime_bootstrap.parameters import RealtimeParameters
 from models.engines.realtime_bootstrap.spike_kernel import scale_spikes, simulate_spikes
 from models.engines.realtime_bootstrap.state import RealtimeState
-from models.numerics.arrays import Floats32, as_float32
+from models.numerics.arrays import Floats32, as_float32, for_each_path
 from models.numerics.prices import CENT, settle
 from models.numerics.streams import Streams
 
@@ -84,11 +84,7 @@ def simulate_batches(
             made["da_price"] = da_price.clip(floor, cap)
         for name in set(scenario.outputs) - set(made):
             made[name] = simulator.output(name, drivers, paths)
-        yield {name: _for_every_path(made[name], paths) for name in scenario.outputs}
-
-
-def _for_every_path(rows: Floats32, paths: range) -> Floats32:
-    return rows if len(rows) == len(paths) else np.repeat(rows, len(paths), axis=0)
+        yield {name: for_each_path(made[name], paths) for name in scenario.outputs}
 
 
 def _under_what_ifs(

@@ -8,7 +8,8 @@ from models.contract import Fit
 from models.engines.sarima.options import SarimaOptions, SarimaParameters
 from models.engines.sarima.replay import Replay
 from models.errors import InputError, LimitError, TooLittleHistoryError
-from models.numerics.arma.fitting import check_method, fit_arma
+from models.numerics.arma.fitting import fit_arma
+from models.numerics.arma.likelihood import check_method
 from models.numerics.arma.moments import Matching, matched_lags
 from models.numerics.arma.process import Order, is_differenced
 from models.numerics.arma.regression import Regression, check_fittable

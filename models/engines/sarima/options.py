@@ -3,7 +3,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from models.contract import ColumnName, Parameters, PriceLimits
-from models.numerics.arma.fitting import Method
+from models.numerics.arma.likelihood import Method
 from models.numerics.arma.moments import Matching
 from models.numerics.arma.process import Arma, Orders
 from models.numerics.arma.search import Search

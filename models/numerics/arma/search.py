@@ -8,7 +8,8 @@ from typing import Literal
 from pydantic import Field
 
 from models.contract import Strict
-from models.numerics.arma.fitting import ArmaFit, Method, fit_arma
+from models.numerics.arma.fitting import ArmaFit, fit_arma
+from models.numerics.arma.likelihood import Method
 from models.numerics.arma.process import Order, ar_reach, describe
 from models.numerics.arma.regression import Regression
 

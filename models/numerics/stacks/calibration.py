@@ -2,82 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
-from models.contract import PriceLimits
-from models.errors import InputError, TooLittleHistoryError
 from models.numerics import clock
 from models.numerics.arma.regression import slopes_of
 from models.numerics.arrays import Flags, Floats, Pools
 from models.numerics.frame import Frame
-from models.numerics.holidays import HOLIDAYS_ARE, Holidays
-from models.numerics.peak import usual_holidays
 from models.numerics.prices import decimals_for
 from models.numerics.stacks import shapes
 from models.numerics.stacks.dynamics import (
     LEAST_DAYS_A_MONTH,
     LEVEL_DAYS,
-    Dynamics,
     filtered,
     fit_weight,
 )
-from models.numerics.stacks.history import GAS, MarketColumns, MarketDays, daily_gas, log_gas
-from models.numerics.stacks.parameters import MOST_COMPONENTS, Component, Market, Series, mixing_for
+from models.numerics.stacks.history import GAS, MarketColumns, log_gas
+from models.numerics.stacks.options import StackOptions
+from models.numerics.stacks.parameters import Component, Market, Series, mixing_for
+from models.numerics.stacks.preparation import Prepared, prepare
 from models.numerics.stacks.shapes import Days
-from models.numerics.transforms import Transform, check_log
 
-_LEAST_DAYS = 60
 _NOTABLE_EXCESS = 1.5
 _SPIKY = 50  # times the median price
 _MOST_USUAL_COMPONENTS = 6
 _ELASTICITIES = 0.0, 1.5
 _DIGITS = 6  # of a shape's values
-
-
-class StackOptions(Dynamics, PriceLimits):
-    transform: Literal["asinh", "log"] = Field(
-        default="asinh", description="Like the paper's `log` at usual prices, and takes any price."
-    )
-    log_shift: float = Field(default=0, ge=0, le=1e9, description="Added before the log.")
-    slope: Literal["within_days", "pooled"] | float = Field(
-        default="within_days",
-        description="Per MW, or how to fit it. `pooled` takes changes of fuel cost for slope.",
-    )
-    components: int | None = Field(
-        default=None,
-        ge=1,
-        le=MOST_COMPONENTS,
-        description="Of each series. By default as many as `variance_share` asks for, up to 6.",
-    )
-    variance_share: float = Field(default=0.95, gt=0, le=1)
-    gas_elasticity: float | None = Field(
-        default=None, ge=0, le=10, description="By default fitted, from 0 to 1.5."
-    )
-    shocks: Literal["bootstrap", "gaussian"] = Field(
-        default="bootstrap",
-        description="`bootstrap` draws whole days of history's surprises, with the hourly detail "
-        "that the components leave. The paper has `gaussian`.",
-    )
-    correlated: bool = Field(default=True, description="The paper's shocks are independent.")
-    holidays: Holidays | None = Field(
-        default=None, description=f"{HOLIDAYS_ARE} By default, those of the clock's peak hours."
-    )
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """History, checked, with each market's slope."""
-
-    transform: Transform
-    holidays: Holidays
-    days: Days
-    markets: list[MarketDays]
-    slopes: list[float]
-    usable: Flags  # days without a gap in any column
-    gas: Floats | None
 
 
 @dataclass(frozen=True)
@@ -87,76 +38,6 @@ class StackFit:
     diagnostics: list[dict[str, Any]]  # by market
     warnings: list[str]
     pools: Pools
-
-
-def prepare(history: Frame, columns: Sequence[MarketColumns], options: StackOptions) -> Prepared:
-    if options.log_shift and options.transform != "log":
-        raise InputError("options.log_shift goes with the transform log.")
-    if options.gas_elasticity and GAS not in history:
-        raise InputError(f"options.gas_elasticity needs a column {GAS}.")
-    if options.shocks == "bootstrap" and not options.correlated:
-        raise InputError("options.correlated can be false only with gaussian shocks.")
-    transform = _transform(history, [market.price for market in columns], options)
-    markets = [MarketDays.of(history, market, transform) for market in columns]
-    gas = daily_gas(history) if GAS in history else None
-    totals = [(market.price + market.supplied).sum(axis=1) for market in markets]
-    usable: Flags = ~np.isnan(np.sum([*totals, *([] if gas is None else [gas])], axis=0))
-    if (count := int((usable[1:] & usable[:-1]).sum())) < _LEAST_DAYS:
-        raise TooLittleHistoryError(
-            f"A bid stack needs at least {_LEAST_DAYS} whole days of {', '.join(history.columns)} "
-            f"that each follow a whole day; the history has {count}. Give more, or withhold an "
-            "optional column that has gaps."
-        )
-    if gas is not None and np.median(gas[usable]) <= 0:
-        raise InputError(f"{GAS} is mostly zero or negative. Check it, or withhold it.")
-    holidays = (
-        usual_holidays(history.grid.timezone) if options.holidays is None else options.holidays
-    )
-    days, slopes = Days.of(history.grid.days, holidays), []
-    for names, market in zip(columns, markets, strict=True):
-        for name, table in ((names.price, market.price), (names.load, market.load)):
-            if not np.ptp(table[usable]):
-                raise InputError(f"{name} is constant, so there is nothing to fit.")
-        slopes.append(_slope(market, [each.load for each in markets], usable, options))
-        if not 0 < slopes[-1] * np.ptp(market.supplied[usable]) < 50:
-            raise InputError(
-                f"The slope of {names.price} in {names.load} is {slopes[-1]:.3g} per MW, which no "
-                "bid stack has. Where solar or wind set the price, give load net of them; or set "
-                "options.slope, near 1e-4 for a market of 15,000 MW."
-            )
-    return Prepared(transform, holidays, days, markets, slopes, usable, gas)
-
-
-def _transform(history: Frame, prices: list[str], options: StackOptions) -> Transform:
-    """One for all markets, so that equal prices are equal on its scale."""
-    if options.transform == "log":
-        for name in prices:
-            check_log(name, history[name], options.log_shift, mend="asinh")
-        return Transform(kind="log", shift=options.log_shift)
-    sizes = np.abs([history[name] for name in prices])
-    sizes = sizes[sizes > 0]
-    return Transform(kind="asinh", scale=np.median(sizes) / 4 if len(sizes) else 1)
-
-
-def _slope(market: MarketDays, loads: list[Floats], usable: Flags, options: StackOptions) -> float:
-    """The flow answers to the supply shifts, and would flatten the slope. So only that part of
-    what is supplied counts which the loads explain: they are its instruments."""
-    if not isinstance(options.slope, str):
-        return options.slope
-
-    def moves(table: Floats) -> Floats:
-        own = table[usable]
-        if options.slope == "pooled":
-            own = own - own.mean()
-        elif own.shape[1] > 1:
-            own = own - own.mean(axis=1, keepdims=True)
-        else:  # a day has one value, so the nearest thing is the change from day to day
-            own = np.diff(own, axis=0)
-        return own.ravel()
-
-    series = np.column_stack([moves(table) for table in (market.supplied, *loads)])
-    explained = series[:, 1:] @ slopes_of(series)
-    return float(moves(market.price) @ explained / (explained @ explained or np.inf))
 
 
 @dataclass(frozen=True)

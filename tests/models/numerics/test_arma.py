@@ -9,10 +9,11 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.stattools import acf
 
 from models.errors import InputError, TooLittleHistoryError
-from models.numerics.arma import fitting
+from models.numerics.arma import likelihood
 from models.numerics.arma.correlations import autocorrelations, residual_tests
 from models.numerics.arma.filtering import exact_filter, long_run_start, start_after
-from models.numerics.arma.fitting import check_method, fit_arma
+from models.numerics.arma.fitting import fit_arma
+from models.numerics.arma.likelihood import check_method
 from models.numerics.arma.paths import NoisePaths, respond
 from models.numerics.arma.process import Arma, Order, describe
 from models.numerics.arma.regression import Regression, check_fittable
@@ -195,9 +196,9 @@ def test_least_squares_recovers_two_seasons(gaps):
 
 
 def test_least_squares_with_gaps_unweighed_is_still_close(monkeypatch):
-    monkeypatch.setattr(fitting, "_GAP_WORK", 0)
+    monkeypatch.setattr(likelihood, "_GAP_WORK", 0)
     arma = PROCESSES["daily"]
-    fit = fit_arma(Regression("y", sample(arma, 20_000, 12, 0.03)), arma.orders)
+    fit = fit_arma(Regression("y", sample(arma, 20_000, 12, 0.04)), arma.orders)
     np.testing.assert_allclose(flat(fit.arma), flat(arma), atol=0.04)
     assert fit.arma.sigma == pytest.approx(arma.sigma, rel=0.03)
 
