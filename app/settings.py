@@ -42,6 +42,7 @@ class Settings(BaseSettings):
     max_run_values: PositiveInt = 10_000_000_000
     max_reduction_paths: PositiveInt = 10_000
     max_reduction_values: PositiveInt = 120_000_000
+    max_study_values: PositiveInt = 50_000_000
     max_queued_jobs: PositiveInt = 1_000
     max_storage_bytes: PositiveInt = 200_000_000_000
     max_requests_per_minute: PositiveInt = 120_000

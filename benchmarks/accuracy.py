@@ -4,11 +4,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import arma_accuracy, realtime_accuracy, stack_accuracy
+from benchmarks import arma_accuracy, backtests, realtime_accuracy, stack_accuracy
 from tests.support.real_data import real_folder
 from tests.support.service import Service
 
-PARTS = {"realtime": realtime_accuracy, "arma": arma_accuracy, "stacks": stack_accuracy}
+PARTS = {
+    "backtests": backtests,
+    "realtime": realtime_accuracy,
+    "arma": arma_accuracy,
+    "stacks": stack_accuracy,
+}
 
 
 def main():

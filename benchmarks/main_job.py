@@ -113,10 +113,10 @@ def monthly_curve(run):
     ]
 
 
-def measure(service, history):
+def measure(service, history, model):
     api, figures = service.api, {}
     figures["upload, s"], dataset = timed(lambda: api.upload(history))
-    figures["calibration, s"], calibration = timed(lambda: api.calibrate(dataset))
+    figures["calibration, s"], calibration = timed(lambda: api.calibrate(dataset, model))
 
     def run(paths=100, **body):
         return api.run(calibration, paths=paths, **TEN_YEARS, **body)
@@ -130,6 +130,16 @@ def measure(service, history):
     week = [timed(lambda: api.run(calibration, paths=100))[0] for _ in range(5)]
     figures["100 paths of one week, s (under 1)"] = statistics.median(week)
     return figures
+
+
+def measure_backtest(service, history):
+    """A year of daily origins for three models, with the defaults."""
+    api, models = service.api, ["realtime_analog", "realtime_bootstrap", "sarima"]
+    body = {"study": "backtest", "datasets": [api.upload(history)["id"]], "models": models}
+    seconds, study = timed(
+        lambda: api.complete("study", **body, start="2024-11-01", end="2025-11-01")
+    )
+    return {"origins": study["result"]["origins"], "POST to succeeded, s (under 60)": seconds}
 
 
 def measure_bid_stack(service, history):

@@ -1,7 +1,8 @@
-"""`realtime_bootstrap` beside real history, over HTTP."""
+"""The real-time models beside real history, over HTTP."""
 
 import numpy as np
 import pandas as pd
+import scoringrules
 
 from benchmarks.cases import ERCOT_2014, ERCOT_2024, NEW_ENGLAND_2017, PATHS, SEED, Case
 from benchmarks.report import print_table
@@ -9,11 +10,29 @@ from benchmarks.report import print_table
 CASES = {
     "ERCOT 2024": ERCOT_2024,
     "ERCOT 2014": ERCOT_2014,
-    "ERCOT 2025": Case(ERCOT_2024.file, "America/Chicago", "2025-01-01", "2025-11-29"),
     "ERCOT North 2024": Case(
         "ercot_north_2024_5min", "America/Chicago", "2024-01-01", "2025-01-01"
     ),
     "New England 2017": NEW_ENGLAND_2017,
+    "Connecticut 2009": Case("isone_ct_hourly", "America/New_York", "2009-01-01", "2010-01-01"),
+}
+
+
+MODELS = {
+    "analog": {"model": "realtime_analog"},
+    "bootstrap": {"model": "realtime_bootstrap"},
+    "paper": {"model": "realtime_bootstrap", "method": "paper"},
+}
+FORECASTS = ("da_price", "load_forecast", "wind_forecast")
+REPLAYED = {
+    "mean": ("level", "mean"),
+    "median": ("quantile", "50%"),
+    "99th percentile": ("quantile", "99%"),
+    "median absolute step": ("step_size", "50%"),
+    "median daily spread": ("daily_spread", "50%"),
+    "mean daily spread": ("daily_spread", "mean"),
+    "rank autocorrelation at 1 hour": ("rank_autocorrelation", "1 hour"),
+    "rank autocorrelation at 1 day": ("rank_autocorrelation", "1 day"),
 }
 
 
@@ -21,31 +40,59 @@ def autocorrelation(paths, lag, method="pearson"):
     return np.mean([(s := pd.Series(row)).corr(s.shift(lag), method=method) for row in paths])
 
 
-def price_figures(paths):
-    return {
-        "median": np.nanmedian(paths),
-        "mean": np.nanmean(paths, dtype=float),
-        "99th percentile": np.nanquantile(paths, 0.99),
-        "rank autocorrelation": autocorrelation(paths, 1, "spearman"),
-        "median absolute step": np.nanmedian(np.abs(np.diff(paths))),
-    }
-
-
-def replay_figures(api, case, **options):
-    """History's figures and the paths', with all of history's drivers as inputs."""
+def replay(api, case, paths, **options):
+    """With all of history's drivers as inputs."""
     dataset, calibration = case.fit(api, **options)
-    run = api.run(calibration, paths=PATHS, seed=SEED, inputs={"datasets": [dataset]}, **case.span)
-    paths, history = api.matrix(run), case.history()["rt_price"]
-    months = history.index.tz_convert(case.timezone).month
-    errors = (paths.mean(axis=0) - history).groupby(months).mean()
-    made = price_figures(paths) | {"mean error of monthly means": errors.abs().mean()}
-    return price_figures(history.to_numpy()[None]), made
+    inputs = {"datasets": [dataset]}
+    return dataset, api.run(calibration, paths=paths, seed=SEED, inputs=inputs, **case.span)
+
+
+def replay_figures(api, case, paths=500, **options):
+    """History's figures, and the paths' means of them."""
+    dataset, run = replay(api, case, paths, **options)
+    study = api.study("validation", run, datasets=[dataset])
+    table = api.table(study, "figures").set_index(["group", "figure"])
+    past, made = (
+        {name: table.loc[row, whose] for name, row in REPLAYED.items()}
+        for whose in ("history", "mean")
+    )
+    return past, made | {"figures flagged, %": 100 * table["outside"].mean()}
+
+
+def unseen_figures(api, seed=SEED, **options):
+    """One run over eight months of 2025, from 2024, with no real-time price of 2025 to go on."""
+    dataset, calibration = ERCOT_2024.fit(api, **options)
+    case = Case(ERCOT_2024.file, ERCOT_2024.timezone, "2025-01-01", "2025-08-29")
+    inputs = {"datasets": [{"id": dataset, "columns": {name: name for name in FORECASTS}}]}
+    run = api.run(calibration, paths=100, seed=seed, inputs=inputs, **case.span)
+    return _scores(api.matrix(run).astype(float), case.history()["rt_price"].to_numpy())
+
+
+def unseen_baseline():
+    """The day-ahead price plus a spread drawn from 2024."""
+    past = ERCOT_2024.history()
+    later = Case(ERCOT_2024.file, ERCOT_2024.timezone, "2025-01-01", "2025-08-29").history()
+    spreads = np.random.default_rng(SEED).choice(
+        past["rt_price"] - past["da_price"], (100, len(later))
+    )
+    return _scores(later["da_price"].to_numpy() + spreads, later["rt_price"].to_numpy())
+
+
+def _scores(paths, outcomes):
+    low, high = np.quantile(paths, [0.1, 0.9], axis=0)
+    return {
+        "CRPS": scoringrules.crps_ensemble(
+            outcomes, paths.T, estimator="pwm", backend="numpy"
+        ).mean(),
+        "inside the 10-90% band, %": 100 * ((outcomes >= low) & (outcomes <= high)).mean(),
+        "mean price less history's": paths.mean() - outcomes.mean(),
+    }
 
 
 def driver_figures(api, case, **options):
     """For load and wind, history's figures and the paths', given only the forecasts."""
     dataset, calibration = case.fit(api, **options)
-    given = {name: name for name in ("da_price", "load_forecast", "wind_forecast")}
+    given = {name: name for name in FORECASTS}
     inputs = {"datasets": [{"id": dataset, "columns": given}]}
     run = api.run(
         calibration, paths=PATHS, seed=SEED, inputs=inputs, outputs=["load", "wind"], **case.span
@@ -88,18 +135,19 @@ def spike_hours(api, case, paths=PATHS, **options):
 
 
 def report(api):
-    for name, case in CASES.items():
-        history, refined = replay_figures(api, case)
-        paper = replay_figures(api, case, method="paper")[1]
-        print_table(name, {"history": history, "refined": refined, "paper": paper})
-    refined, paper = (driver_figures(api, ERCOT_2024, method=m) for m in ("refined", "paper"))
-    for name in refined:
+    unseen = {name: unseen_figures(api, **options) for name, options in MODELS.items()}
+    seeds = [unseen_figures(api, seed, **MODELS["analog"])["CRPS"] for seed in range(10)]
+    unseen["analog"] |= {"CRPS: least of ten seeds": min(seeds), "and most": max(seeds)}
+    print_table("ERCOT 2025, from 2024", unseen | {"baseline": unseen_baseline()})
+    for title, case in CASES.items():
+        found = {name: replay_figures(api, case, **options) for name, options in MODELS.items()}
+        print_table(title, {"history": found["analog"][0]} | {k: v[1] for k, v in found.items()})
+    found = {name: driver_figures(api, ERCOT_2024, **options) for name, options in MODELS.items()}
+    for driver, (history, _) in found["analog"].items():
+        columns = {"history": history} | {name: own[driver][1] for name, own in found.items()}
+        print_table(f"ERCOT 2024: {driver} from its forecast", columns)
+    for title in ("ERCOT 2024", "ERCOT 2014"):
         columns = {
-            "history": refined[name][0],
-            "refined": refined[name][1],
-            "paper": paper[name][1],
+            name: spike_hours(api, CASES[title], **options) for name, options in MODELS.items()
         }
-        print_table(f"ERCOT 2024: {name} from its forecast", columns)
-    for name in ("ERCOT 2024", "ERCOT 2014"):
-        columns = {m: spike_hours(api, CASES[name], method=m) for m in ("refined", "paper")}
-        print_table(f"{name}: spike hours a year", columns)
+        print_table(f"{title}: spike hours a year", columns)

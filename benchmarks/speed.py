@@ -32,23 +32,28 @@ def deployed(name):
 def main():
     if real_folder():
         source, history = "ERCOT North, 2024", real_file("ercot_north_2024_5min")
+        two_years = real_file("ercot_hubavg_2024_2025_15min")
     else:
         source = "a synthetic year (set VOLTPATH_TEST_DATA for ERCOT's)"
         history = b"".join(frame_csv(synthetic_market(step_minutes=5)))
+        two_years = b"".join(frame_csv(synthetic_market(start="2024-01-01")))
     names = ["embedded", "cluster"]
     if reason := missing_services():
         print(f"The cluster is left out: {reason}.")
         names.remove("cluster")
-    jobs, stacks, polls = {}, {}, {}
+    jobs, stacks, backtests, polls = {}, {}, {}, {}
     for name in names:
         with deployed(name) as service:
-            jobs[name] = main_job.measure(service, history)
+            for model in ("analog", "bootstrap"):
+                jobs[f"{model}, {name}"] = main_job.measure(service, history, f"realtime_{model}")
+            backtests[name] = main_job.measure_backtest(service, two_years)
             stacks[name] = main_job.measure_bid_stack(
                 service, hourly_history(NEW_ENGLAND_2011_2018)
             )
             polls[name] = polling.measure(service, history)
     print_table(f"100 paths of ten years at five minutes, from {source}", jobs)
     print_table("bid_stack: 10,000 paths of one hourly year", stacks)
+    print_table("A backtest of three models over a year of 15-minute prices", backtests)
     print_table(f"Status polls from {polling.CLIENTS} clients, with an API key", polls)
     with deployed("embedded") as service:
         print_table("A clean CSV of ten columns", uploads.measure(service))

@@ -162,6 +162,10 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
         """For a model whose options choose its columns."""
         return self.columns
 
+    def options_to_forecast(self, column: str) -> dict[str, Any]:
+        """For a model of any column: the defaults that aim it at this one."""
+        return {}
+
     def columns_of(self, parameters: ParametersT) -> Columns:
         """The columns that a run reads."""
         return self.columns

@@ -5,12 +5,14 @@ from models.engines.balancing_markov.model import BalancingMarkov
 from models.engines.bid_stack.model import BidStack
 from models.engines.block_bootstrap.model import BlockBootstrap
 from models.engines.coupled_markets.model import CoupledMarkets
+from models.engines.realtime_analog.model import RealtimeAnalog
 from models.engines.realtime_bootstrap.model import RealtimeBootstrap
 from models.engines.sarima.model import Sarima
 from models.engines.spot_armax.model import SpotArmax
 from models.errors import UnknownModelError
 
 _ALL: list[AnyModel] = [
+    RealtimeAnalog(),
     RealtimeBootstrap(),
     BlockBootstrap(),
     Sarima(),

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ import numpy as np
 from app.plans.calibrations import load_calibration
 from app.plans.requests import CalibrationRequest, RunRequest
 from app.plans.runs import RunWork, load_run
-from app.plans.studies import load_study
+from app.plans.studies import StudyLibrary, parse_study
 from app.plans.weights import probability_of
 from app.store.arrays import read_surveys, survey_name, write_arrays
 from app.store.calibrations import write_calibration
@@ -24,7 +23,6 @@ from app.store.tables import JobKind
 from models.contract import Calibration, Fit
 from models.numerics import clock
 from models.numerics.streams import stream_label
-from models.studies.contract import Simulation
 
 Item = TypeVar("Item")
 
@@ -81,9 +79,13 @@ def simulate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
     )
 
 
-def _unless_stopped(stop: threading.Event, change: Callable[[Item], Item], values: Item) -> Item:
+def _stop_if_set(stop: threading.Event) -> None:
     if stop.is_set():
         raise StoppedError
+
+
+def _unless_stopped(stop: threading.Event, change: Callable[[Item], Item], values: Item) -> Item:
+    _stop_if_set(stop)
     return change(values)
 
 
@@ -105,24 +107,22 @@ def _known_only_now(work: RunWork, lease: Lease) -> tuple[dict[str, Any], list[s
 
 def _until(stop: threading.Event, items: Iterable[Item]) -> Iterator[Item]:
     for item in items:
-        if stop.is_set():
-            raise StoppedError
+        _stop_if_set(stop)
         yield item
 
 
 def carry_out(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
-    job, task, work = lease.job, lease.task, load_study(store, lease.job.request)
-    source, warnings = work.source, []
-    if isinstance(source, Simulation) and (simulated := work.simulated):
-        warnings = _known_only_now(simulated, lease)[1]
-        source = replace(source, batches=lambda *a, **k: _until(stop, simulated.batches(*a, **k)))
+    job, task, library = lease.job, lease.task, StudyLibrary(store, partial(_stop_if_set, stop))
+    study, request = parse_study(job.request)
+    source = study.open(request, library)
+    warnings = _known_only_now(library.simulated, lease)[1] if library.simulated else []
     if task.is_survey:
-        found = work.study.survey(work.request, source, task.paths)
+        found = study.survey(request, source, task.paths)
         return Outcome(
             write_arrays(store.files, job.id, survey_name(task.number), found), {}, warnings
         )
 
-    findings = work.study.carry_out(work.request, source, read_surveys(store.files, job))
+    findings = study.carry_out(request, source, read_surveys(store.files, job))
     tables, size = [], 0
     for name, table in _until(stop, findings.tables.items()):
         size += write_table(store.files, job, name, table).bytes

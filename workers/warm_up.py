@@ -20,15 +20,17 @@ from models.numerics.arrays import as_float32
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.peak import CONVENTIONS
+from models.numerics.scores import variogram_score
 from models.registry import MODELS
 from models.studies.scenarios.selection import distances_between, select
 from models.synthetic import synthetic_market, with_other_prices
 
-_QUICK_FITS = {"level": "none"}
+_QUICK_FITS = {"level": "none", "analog_days": 10, "season_weight": 1, "price_scale": 10}
 # Those that have kernels of their own.
 _WHAT_IFS = {
     "outages": [{"mw": 1, "failure_chance": 0.1, "return_chance": 0.1}],
     "investment": {"cost": 1},
+    "peak_load_growth": 0.01,
 }
 
 
@@ -70,7 +72,7 @@ def _use_model(model: AnyModel, market: Frame) -> None:
     history = market.only(columns.modelled + columns.drivers)
     fit = model.calibrate(history, options)
     calibration = Calibration(fit.parameters, history, fit.pools)
-    outputs = model.outputs_for(fit.parameters)[1]
+    outputs = model.outputs_for(fit.parameters)[0]
     what_ifs = _known_to(model.run_options_type, _WHAT_IFS)
     scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(**what_ifs), {})
     next(model.simulate(calibration, model.condition(calibration, history), scenario, [range(2)]))
@@ -80,6 +82,7 @@ def _use_other_kernels() -> None:
     paths = as_float32(np.arange(200).reshape(2, 100) % 7)
     PathsEncoder(np.arange(100)).encode(range(2), [paths])
     select(distances_between(paths, "euclidean"), np.full(100, 0.01), 2)
+    variogram_score(paths.astype(np.float64), np.zeros(100))
     # Two quotes that overlap, so that the solvers are imported too.
     grid = Grid.between(0, 360_000, step_minutes=60, timezone="UTC")
     quotes = Quotes(

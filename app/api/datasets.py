@@ -15,7 +15,6 @@ from app.ingest.files.containers import printable
 from app.ingest.options import DateOrder, DecimalMark, ReadOptions
 from app.ingest.quotes import read_quote_files
 from app.ingest.reader import read_files
-from app.plans.requests import parse
 from app.settings import Settings
 from app.store import quotas, resources
 from app.store.datasets import add_dataset, describe, describe_quotes
@@ -27,6 +26,7 @@ from models.errors import InputError
 from models.forward.quotes import Quote
 from models.numerics import clock
 from models.numerics.frame import Frame
+from models.parsing import parse
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 _PREVIEW_ROWS = 10

@@ -13,9 +13,9 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import errors
-from app.plans.requests import describe_faults
 from app.store.faults import explained
 from models.errors import InputError, VoltpathError
+from models.parsing import describe_faults
 
 logger = logging.getLogger(__name__)
 

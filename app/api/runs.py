@@ -13,7 +13,7 @@ from app.exports.paths import paths_csv, paths_parquet
 from app.exports.selection import Selection, select
 from app.exports.summary import summary_json
 from app.exports.wide import WideTable
-from app.plans.requests import RunRequest, describe_faults
+from app.plans.requests import RunRequest
 from app.plans.runs import plan_run
 from app.store.runs import RunResult, part_name
 from app.store.store import Store
@@ -22,6 +22,7 @@ from models.errors import InputError
 from models.numerics.grid import Period
 from models.numerics.peak import PeakHours, PeakName, peak_hours
 from models.numerics.period_means import Block, PeriodMeans
+from models.parsing import describe_faults
 
 router = job_router("run", RunRequest, plan_run, RunView)
 _PEAK: TypeAdapter[PeakName | PeakHours] = TypeAdapter(PeakName | PeakHours)

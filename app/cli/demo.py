@@ -29,7 +29,7 @@ def run_demo(out: Path, url: str | None, key: str | None) -> None:
         journey = Journey(
             files=[sample],
             upload={"timezone": market.grid.timezone},
-            calibration={"model": "realtime_bootstrap"},
+            calibration={"model": "realtime_analog"},
             run={
                 "start": "2027-01-01",
                 "end": "2028-01-01",

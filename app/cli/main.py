@@ -89,7 +89,7 @@ def simulate(
     start: Annotated[str, typer.Option(help="The first day or time of the scenarios.")],
     end: Annotated[str, typer.Option(help="Where they end, exclusive.")],
     out: Out = Path("paths.parquet"),
-    model: str = "realtime_bootstrap",
+    model: str = "realtime_analog",
     timezone: Annotated[str | None, typer.Option(help="The market's clock: an IANA name.")] = None,
     paths: int = 100,
     seed: int | None = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.plans.requests import CalibrationRequest, parse
+from app.plans.requests import CalibrationRequest
 from app.plans.series import Datasets, refuse_unknown_names
 from app.store import jobs
 from app.store.calibrations import read_calibration
@@ -20,6 +20,7 @@ from models.numerics.arrays import Pools
 from models.numerics.frame import Frame, aligned
 from models.numerics.grid import DAILY, Grid
 from models.numerics.streams import stream_label
+from models.parsing import parse
 from models.references import id_of
 from models.registry import model_named
 

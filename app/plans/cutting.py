@@ -6,8 +6,6 @@ from itertools import pairwise
 from app.store import presence
 from app.store.store import Store
 
-MOST_SURVEYS = 64  # each later task reads them all
-
 
 def cut(store: Store, paths: int, values_per_path: int, most: int | None = None) -> list[range]:
     """Equal ranges of paths, in a number that lets the live workers finish together."""

@@ -12,7 +12,7 @@ from app.store.store import Store
 from models.contract import AnyModel, Calibration
 from models.errors import MissingColumnError
 from models.numerics import clock
-from models.numerics.frame import Frame, aligned
+from models.numerics.frame import Frame, aligned, ended_by
 from models.numerics.grid import Grid
 from models.references import RunHistory
 
@@ -129,10 +129,4 @@ class RecentPast:
         window = Grid.between(
             first, horizon.start, step_minutes=horizon.step_minutes, timezone=horizon.timezone
         )
-        past = []
-        for frame in frames:
-            # An interval that ends after the start knows something of the future.
-            ended = int(frame.grid.edges[1:].searchsorted(horizon.start, side="right"))
-            if ended:
-                past.append(frame.part(slice(0, ended)))
-        return aligned(past, window)
+        return aligned(ended_by(frames, horizon.start), window)

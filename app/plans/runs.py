@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from app.errors import NotReadyError
-from app.plans.cutting import MOST_SURVEYS, cut
+from app.plans.cutting import cut
 from app.plans.forward import ForwardCurve
 from app.plans.inputs import GivenInputs
 from app.plans.past import RecentPast
-from app.plans.requests import RunRequest, parse
+from app.plans.requests import RunRequest
 from app.plans.weights import inherit_weights
 from app.settings import Settings
 from app.store import jobs
@@ -26,7 +26,9 @@ from models.errors import InputError, LimitError, NotFiniteError
 from models.numerics import clock
 from models.numerics.grid import DAILY, Grid
 from models.numerics.peak import PeakHours, default_peak, peak_hours
+from models.parsing import parse
 from models.references import RunInputs, id_of
+from models.studies.contract import MOST_SURVEYS
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from models.contract import AnyModel, Paths
 from models.numerics import clock
 from models.numerics.arrays import Floats, Floats32, Ints
 from models.numerics.grid import Grid
+from models.numerics.peak import PeakHours, peak_hours
 from models.registry import model_named
 
 _ROW_GROUP_ROWS = 2**20
@@ -171,7 +172,9 @@ class RunResult:
         model = model_named(self.job.details["model"])
         self.stored_outputs, self.labels = stored_outputs(model, self.outputs), model.labels
         self.stand_ins = {k: v for k, v in model.stand_ins.items() if k in self.outputs}
-        self._files = store.files
+        self.seed: int = self.job.details["seed"]
+        self.drivers: dict[str, str] = self.job.details["drivers"]
+        self.in_mw, self._files = model.columns.in_mw, store.files
         if self.job.status != "succeeded":
             return
         with store.database.reading() as session:
@@ -186,6 +189,11 @@ class RunResult:
     @cached_property
     def horizon(self) -> Grid:
         return horizon_of(self.job.details)
+
+    @property
+    def peak(self) -> PeakHours:
+        peak = self.job.details["peak"]
+        return peak_hours(PeakHours.model_validate(peak) if isinstance(peak, dict) else peak)
 
     def row_groups(self, paths: range) -> Iterator[RowGroup]:
         """Those that hold any of the paths, in order."""

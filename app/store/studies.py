@@ -23,8 +23,10 @@ def table_file(name: str) -> str:
 
 
 def write_table(files: Files, study: Job, name: str, table: Table) -> Written:
-    facts = {key: study.details[key] for key in ("model", "calibration", "seed")}
-    facts |= {"source_run": study.request["run"]} if study.request["run"] else {}
+    facts: dict[str, Any] = {
+        k: study.details[k] for k in ("model", "calibration", "seed") if k in study.details
+    }
+    facts |= {"source_run": study.request["run"]} if study.request.get("run") else {}
     on_clock = study.details["timezone"], study.details["step_minutes"]
     metadata = file_metadata(*on_clock, facts | {"study": study.id})
     batch = pa.record_batch(

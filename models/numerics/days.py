@@ -50,6 +50,11 @@ class DayTable:
         _copy_days(table, np.ascontiguousarray(source_rows), self.spans, paths)
         return paths
 
+    def lay_own(self, tables: Floats32) -> Floats32:
+        """Paths on this grid, each from its own table of the grid's days."""
+        rows = np.arange(tables.shape[0] * tables.shape[1]).reshape(tables.shape[:2])
+        return self.lay(tables.reshape(rows.size, -1), rows)
+
     @cached_property
     def spans(self) -> Ints:
         """For each stretch between clock changes: its first step, its stop and its first cell."""

@@ -63,3 +63,9 @@ class Frame:
 
 def aligned(frames: Iterable[Frame], grid: Grid) -> Frame:
     return Frame(grid, {k: v for frame in frames for k, v in frame.on(grid).columns.items()})
+
+
+def ended_by(frames: Iterable[Frame], instant: int) -> list[Frame]:
+    """What is known then: an interval that ends later knows something of the future."""
+    ends = ((frame, int(frame.grid.edges[1:].searchsorted(instant, "right"))) for frame in frames)
+    return [frame.part(slice(0, ended)) for frame, ended in ends if ended]

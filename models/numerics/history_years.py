@@ -82,9 +82,13 @@ class HistoryYears:
         past, past_days, future_days = self._tables[grid]
         if (name, grid) not in self._folded:
             self._folded[name, grid] = past_days.fold(past[name])
+        return future_days.lay(self._folded[name, grid], self.source_rows(paths))
+
+    def source_rows(self, paths: range) -> Ints:
+        """`source_days`, counted from history's first."""
         if self._drawn is None or self._drawn[0] != paths:
             self._drawn = paths, self.source_days(paths) - self._history.grid.days[0]
-        return future_days.lay(self._folded[name, grid], self._drawn[1])
+        return self._drawn[1]
 
     def source_days(self, paths: range) -> Ints:
         """The day of history behind each day of each path."""

@@ -16,3 +16,9 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper for the inner loops of kernels."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+@inlined
+def row_for(path: int, rows: int) -> int:
+    """Of an array with a row per path, or with one row that all share."""
+    return path if rows > 1 else 0

@@ -1,7 +1,7 @@
 """What a study is. The routes and the workers know only this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -11,11 +11,28 @@ from pydantic import Field
 
 from models.contract import Calibration, Moment, Name, Paths, Scenario, Strict
 from models.numerics.arrays import Floats, Floats32, Ints, Pools
+from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.peak import PeakHours, PeakName
-from models.references import RunHistory, RunInputs
+from models.references import Entry, RunHistory, RunInputs
 
 Table = dict[str, NDArray[Any]]  # columns of one length; instants are datetime64, in UTC
+
+
+def instants(seconds: Ints) -> NDArray[np.datetime64]:
+    return seconds.astype("datetime64[s]")
+
+
+def stacked(rows: Iterable[dict[str, Any]]) -> Table:
+    """From one row or more."""
+    listed = list(rows)
+    return {name: np.array([row[name] for row in listed]) for name in listed[0]}
+
+
+def rows_of(table: Table) -> list[dict[str, Any]]:
+    """For a result, where NaN must be null."""
+    columns = ([None if value != value else value for value in c.tolist()] for c in table.values())
+    return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 class StudyRequest(Strict):
@@ -44,6 +61,8 @@ class OfSimulation(StudyRequest):
     peak: PeakName | PeakHours | None = None
 
 
+MOST_SURVEYS = 64  # each later task reads them all
+
 RequestT = TypeVar("RequestT", bound=StudyRequest)
 SourceT = TypeVar("SourceT")
 
@@ -53,6 +72,9 @@ class Run(Protocol):
 
     outputs: list[str]
     paths: range
+    seed: int
+    drivers: dict[str, str]  # the source of each
+    in_mw: tuple[str, ...]
     stand_ins: dict[str, str]  # for each output that may be undefined
     labels: tuple[str, ...]
     probability: Floats | None  # None where all paths are equally likely
@@ -60,11 +82,31 @@ class Run(Protocol):
     @property
     def horizon(self) -> Grid: ...
 
+    @property
+    def peak(self) -> PeakHours: ...
+
     def batches(self, name: str) -> Iterator[tuple[range, Floats32]]:
         """All paths in order, a few at a time. An undefined value is NaN."""
 
     def take(self, name: str, paths: Ints, steps: slice) -> Floats32:
         """A row for each of some path numbers, in any order and with repeats."""
+
+
+def take_defined(run: Run, name: str, paths: Ints, steps: slice) -> Floats32:
+    """As `take`, with an undefined value's stand-in in its place."""
+    rows = run.take(name, paths, steps)
+    if name in run.stand_ins:
+        return np.where(np.isnan(rows), run.take(run.stand_ins[name], paths, steps), rows)
+    return rows
+
+
+class History(Protocol):
+    """Datasets, under the names that a request gives their columns."""
+
+    names: list[str]
+
+    def frames(self, names: Collection[str], *, in_mw: Collection[str] = ()) -> list[Frame]:
+        """One per dataset that has any of the names, each on its own grid."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +118,20 @@ class Simulation:
     probability: Floats
     # Gives the paths in batches. Keywords replace fields of the scenario.
     batches: Callable[..., Iterator[tuple[range, Paths]]]
+
+
+class Library(Protocol):
+    """What a request names. Whatever a study opens here stays until the study has ended."""
+
+    def run(self, id: str) -> Run:
+        """Its paths can be read once the study is under way."""
+
+    def history(self, entries: Sequence[Entry]) -> History: ...
+
+    def simulation(self, request: OfSimulation) -> Simulation: ...
+
+    def stop_if_unwanted(self) -> None:
+        """For long loops: raises once the job is cancelled."""
 
 
 class Limits(Protocol):
@@ -113,23 +169,30 @@ class Findings:
 class Checked(Generic[RequestT]):
     request: RequestT  # with its defaults filled in
     most_values: int  # that the study may store
-    surveyed_values: int = 0  # for each path; 0 if the study needs no survey
+    # A study that has surveys says how many things they cover, such as paths, and the work for
+    # each, in values. Or it cuts them up itself.
+    surveyed: int = 0
+    values_each: int = 0
+    surveys: Sequence[range] = ()
+    warnings: Sequence[str] = ()
+    facts: dict[str, Any] = field(default_factory=dict)  # the clock and step, if no run gives them
 
 
 class Study(ABC, Generic[RequestT, SourceT]):
-    """The source is a `Run` for a request `OfRun`, and a `Simulation` for one `OfSimulation`."""
-
     name: ClassVar[str]
     summary: ClassVar[str]
     tables: ClassVar[dict[str, str]]  # each with what it holds
     request_type: type[RequestT]
 
     @abstractmethod
+    def open(self, request: RequestT, library: Library) -> SourceT: ...
+
+    @abstractmethod
     def check(self, request: RequestT, source: SourceT, limits: Limits) -> Checked[RequestT]:
         """Runs before a job is made, so it reads no paths. Raises `InputError`."""
 
-    def survey(self, request: RequestT, source: SourceT, paths: range) -> Pools:
-        """What the study needs to know of these paths. Several workers share them out."""
+    def survey(self, request: RequestT, source: SourceT, some: range) -> Pools:
+        """What the study needs to know of these things. Several workers share them out."""
         return {}
 
     @abstractmethod

@@ -1,12 +1,18 @@
 """Every study that the service offers."""
 
 from models.errors import UnknownStudyError
+from models.studies.backtest.study import Backtest
+from models.studies.comparison import Comparison
 from models.studies.contract import AnyStudy
 from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.tree import Tree
 from models.studies.transmission_right import TransmissionRight
+from models.studies.validation.study import Validation
 
 _ALL: list[AnyStudy] = [
+    Validation(),
+    Backtest(),
+    Comparison(),
     Reduction(),
     Tree(),
     TransmissionRight(),

@@ -13,6 +13,7 @@ from models.numerics.period_means import Block, PeriodMeans
 from models.studies.contract import (
     Checked,
     Findings,
+    Library,
     Limits,
     OfSimulation,
     Simulation,
@@ -55,6 +56,9 @@ class TransmissionRight(Study[TransmissionRequest, Simulation]):
     }
     request_type = TransmissionRequest
 
+    def open(self, request: TransmissionRequest, library: Library) -> Simulation:
+        return library.simulation(request)
+
     def check(
         self, request: TransmissionRequest, source: Simulation, limits: Limits
     ) -> Checked[TransmissionRequest]:
@@ -68,9 +72,9 @@ class TransmissionRight(Study[TransmissionRequest, Simulation]):
                 f"Periods times capacities are {periods:,}, and the limit is {_MOST_PERIODS:,}. "
                 "Choose a longer `period`."
             )
-        return Checked(request, 1000 * periods, 2 * count * horizon.size)
+        return Checked(request, 1000 * periods, source.scenario.paths, 2 * count * horizon.size)
 
-    def survey(self, request: TransmissionRequest, source: Simulation, paths: range) -> Pools:
+    def survey(self, request: TransmissionRequest, source: Simulation, some: range) -> Pools:
         """Weighted sums by line and period. Payoffs have the whole horizon as one period more."""
         lines, blocks = _lines(request, source), _blocks(request, source)
         sums = {name: np.zeros((len(lines), 2, 3, len(b.opens) + 1)) for name, b in blocks.items()}
@@ -78,10 +82,10 @@ class TransmissionRight(Study[TransmissionRequest, Simulation]):
         for index, (least, most) in enumerate(lines):
             limits = {"capacity_mw": most, "reverse_capacity_mw": -least}
             options = source.scenario.options.model_copy(update=limits)
-            for some, made in source.batches(paths, outputs=_OUTPUTS, options=options):
+            for paths, made in source.batches(some, outputs=_OUTPUTS, options=options):
                 (first, second, flow), weights = (
                     map(made.__getitem__, _OUTPUTS),
-                    source.probability[some],
+                    source.probability[paths],
                 )
                 spread = second - first
                 onwards = np.maximum(spread, 0)

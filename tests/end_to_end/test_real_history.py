@@ -1,10 +1,18 @@
 """The accuracy targets, on published history, over HTTP."""
 
+import numpy as np
 import pytest
 
 from benchmarks.arma_accuracy import balancing_history, balancing_replay, next_day_errors
 from benchmarks.cases import ERCOT_2014, ERCOT_2024
-from benchmarks.realtime_accuracy import driver_figures, replay_figures, spike_hours
+from benchmarks.realtime_accuracy import (
+    autocorrelation,
+    driver_figures,
+    replay,
+    replay_figures,
+    spike_hours,
+    unseen_figures,
+)
 from benchmarks.stack_accuracy import PAIRS, decade_figures, pair_figures
 
 
@@ -14,16 +22,37 @@ def api(deployments, real):
 
 
 @pytest.mark.parametrize("case", [ERCOT_2024, ERCOT_2014], ids=["2024", "2014"])
-def test_a_replay_matches_history(api, case):
-    past, made = replay_figures(api, case)
-    assert made["median"] == pytest.approx(past["median"], rel=0.03)
-    assert made["mean"] == pytest.approx(past["mean"], rel=0.04)
-    assert made["99th percentile"] == pytest.approx(past["99th percentile"], rel=0.1)
-    assert made["rank autocorrelation"] >= 0.85
+def test_a_bootstrap_replay_matches_history(api, case):
+    paths = api.matrix(replay(api, case, 50)[1])
+    past = case.history()["rt_price"]
+    assert np.median(paths) == pytest.approx(past.median(), rel=0.03)
+    assert paths.mean(dtype=float) == pytest.approx(past.mean(), rel=0.04)
+    assert np.quantile(paths, 0.99) == pytest.approx(past.quantile(0.99), rel=0.1)
+    assert autocorrelation(paths[:5], 1, "spearman") >= 0.85
 
 
-def test_drivers_simulated_from_their_forecasts_match_history(api):
-    for past, made in driver_figures(api, ERCOT_2024).values():
+@pytest.mark.parametrize("case", [ERCOT_2024, ERCOT_2014], ids=["2024", "2014"])
+def test_an_analog_replay_matches_history(api, case):
+    past, made = replay_figures(api, case, 100, model="realtime_analog")
+    for name, tolerance in {
+        "mean": {"rel": 0.04},
+        "median absolute step": {"rel": 0.2},
+        "median daily spread": {"rel": 0.1},
+        "mean daily spread": {"rel": 0.15},
+        "rank autocorrelation at 1 day": {"abs": 0.05},
+    }.items():
+        assert made[name] == pytest.approx(past[name], **tolerance), name
+
+
+def test_analog_days_forecast_an_unseen_year(api):
+    found = unseen_figures(api, model="realtime_analog")
+    assert found["CRPS"] <= 8.0
+    assert 75 <= found["inside the 10-90% band, %"] <= 85
+
+
+@pytest.mark.parametrize("model", ["realtime_analog", "realtime_bootstrap"])
+def test_drivers_simulated_from_their_forecasts_match_history(api, model):
+    for past, made in driver_figures(api, ERCOT_2024, model=model).values():
         assert made["mean"] == pytest.approx(past["mean"], rel=0.02)
         assert made["error: standard deviation"] == pytest.approx(
             past["error: standard deviation"], rel=0.05
@@ -34,8 +63,9 @@ def test_drivers_simulated_from_their_forecasts_match_history(api):
 
 
 @pytest.mark.parametrize("case", [ERCOT_2024, ERCOT_2014], ids=["2024", "2014"])
-def test_faster_peak_load_growth_gives_more_spike_hours(api, case):
-    hours = list(spike_hours(api, case, paths=4).values())
+@pytest.mark.parametrize("model", ["realtime_analog", "realtime_bootstrap"])
+def test_faster_peak_load_growth_gives_more_spike_hours(api, case, model):
+    hours = list(spike_hours(api, case, paths=2, model=model).values())
     assert hours[0] < hours[1] < hours[2]
 
 

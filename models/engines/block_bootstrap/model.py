@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,9 @@ class BlockBootstrap(Model[BlockOptions, BlockParameters, BlockRunOptions, None]
 
     def columns_for(self, options: BlockOptions, available: Sequence[str]) -> Columns:
         return Columns(modelled=tuple(dict.fromkeys(options.columns or available)))
+
+    def options_to_forecast(self, column: str) -> dict[str, Any]:
+        return {"columns": [column]}
 
     def outputs_for(self, parameters: BlockParameters) -> tuple[list[str], list[str]]:
         return parameters.columns, parameters.columns

@@ -6,18 +6,13 @@ from models.contract import Fit
 from models.engines.realtime_bootstrap import classes, spikes
 from models.engines.realtime_bootstrap.conditions import categorise
 from models.engines.realtime_bootstrap.diagnostics import diagnose, fit_warnings
-from models.engines.realtime_bootstrap.forecast_errors import error_pools
-from models.engines.realtime_bootstrap.history import Observed, choose_drivers, driver_step
+from models.engines.realtime_bootstrap.error_chain import error_pools
 from models.engines.realtime_bootstrap.limits import DEFAULTS, choose_limits
 from models.engines.realtime_bootstrap.options import RealtimeOptions
-from models.engines.realtime_bootstrap.parameters import (
-    DRIVERS,
-    RealtimeParameters,
-    Spikes,
-    scarcity_measure,
-)
-from models.numerics import clock
+from models.engines.realtime_bootstrap.parameters import RealtimeParameters, Spikes
 from models.numerics.frame import Frame
+from models.numerics.realtime.history import Observed, choose_drivers, driver_step
+from models.numerics.realtime.parameters import scarcity_measure
 
 
 def fit(history: Frame, options: RealtimeOptions) -> Fit[RealtimeParameters]:
@@ -42,8 +37,7 @@ def fit(history: Frame, options: RealtimeOptions) -> Fit[RealtimeParameters]:
         price_floor=options.price_floor,
         price_cap=options.price_cap,
         method=method,
-        # The year that holds most of history's last twelve months.
-        base_year=int(clock.year_of(history.grid.days[-365:]).mean().round()),
+        base_year=observed.base_year,
         driver_step_minutes=observed.driver_step_minutes,
         drivers=drivers,
         forecast_classes=options.forecast_classes or DEFAULTS[method].forecast_classes,
@@ -57,9 +51,7 @@ def fit(history: Frame, options: RealtimeOptions) -> Fit[RealtimeParameters]:
     )
     states = classes.states_of(observed, periods, limits)
     pools |= classes.class_pools(observed, states, categories, limits, method)
-    for name, driver_fit in drivers.items():
-        if driver_fit.has_forecast:
-            pools |= error_pools(name, *observed.shares(DRIVERS[name]), parameters)
+    pools |= error_pools(observed, parameters)
     diagnostics = diagnose(observed, parameters, periods, categories, cells, left_out)
     return Fit(
         parameters, diagnostics, fit_warnings(observed, parameters, periods, left_out), pools

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from models.engines.realtime_bootstrap.conditions import row_for
 from models.engines.realtime_bootstrap.parameters import Limits
 from models.numerics.arrays import Codes, Floats32, Ints, Keys
 from models.numerics.discrete import AliasTable, choose
-from models.numerics.jit import inlined, kernel
+from models.numerics.jit import inlined, kernel, row_for
 from models.numerics.streams import below, high_half, low_half, random_bits
 
 # A chain of classes mostly waits for memory. Stretches between spikes do not depend on each

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from models.engines.realtime_bootstrap.history import (
+from models.engines.realtime_bootstrap.limits import spike_limits
+from models.engines.realtime_bootstrap.options import RealtimeOptions
+from models.errors import InputError, MissingColumnError, TooLittleHistoryError
+from models.numerics.frame import Frame
+from models.numerics.realtime.history import (
     LEAST_DAYS,
     PRICES,
     Observed,
     choose_drivers,
     driver_step,
 )
-from models.engines.realtime_bootstrap.limits import spike_limits
-from models.engines.realtime_bootstrap.options import RealtimeOptions
-from models.engines.realtime_bootstrap.parameters import scarcity_measure
-from models.errors import InputError, MissingColumnError, TooLittleHistoryError
-from models.numerics.frame import Frame
+from models.numerics.realtime.parameters import scarcity_measure
 
 _LEAST_STEPS = 300
 _MOST_SPIKE_PRICES = 0.25

@@ -7,13 +7,13 @@ more follow: a spike, and unknown.
 import numpy as np
 
 from models.engines.realtime_bootstrap.conditions import SIDES, UNKNOWN
-from models.engines.realtime_bootstrap.history import Observed
 from models.engines.realtime_bootstrap.options import Method
 from models.engines.realtime_bootstrap.parameters import Limits
 from models.engines.realtime_bootstrap.raking import raked
 from models.engines.realtime_bootstrap.spikes import SpikePeriods
 from models.numerics.arrays import Codes, Floats, Ints, Pools, as_float32
 from models.numerics.discrete import alias_table, backed_off
+from models.numerics.realtime.history import Observed
 
 # Observations' worth of trust in the next coarser table, from the coarsest to the finest.
 _BACK_OFF = {"refined": (1.0, 1.0, 5.0), "paper": (0.0, 0.0, 0.0)}

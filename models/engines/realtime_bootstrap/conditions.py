@@ -1,49 +1,17 @@
 """From drivers to the category of each step. Calibration and simulation share this code."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
 import numpy as np
 
-from models.engines.realtime_bootstrap.parameters import DRIVERS, DriverFit, DriverName, Limits
+from models.engines.realtime_bootstrap.parameters import Limits
 from models.numerics.arrays import Codes, Floats32, as_float32
 from models.numerics.bands import add_bands
 from models.numerics.grid import Grid
-from models.numerics.jit import inlined, kernel
+from models.numerics.jit import inlined, kernel, row_for
+from models.numerics.realtime.conditions import Conditions
 
 # Each two-way split has a third side, for a gap or a column that is lacking.
 BELOW, ABOVE, UNKNOWN = 0, 1, 2
 SIDES = 3
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """In MW on the drivers' grid, with a row per path or one for all. Unknown is NaN."""
-
-    net_load: Floats32
-    scarcity: Floats32  # surplus capacity, or net load where there is no available capacity
-    surplus_error: Floats32
-
-
-def conditions_of(
-    series: Mapping[str, Floats32], drivers: dict[DriverName, DriverFit], grid: Grid
-) -> Conditions:
-    """`series` holds each driver's actual in MW, and the forecasts that are known."""
-    unknown = np.full((1, grid.size), np.nan, dtype=np.float32)
-
-    def supply(terms: Mapping[DriverName, Floats32]) -> Floats32:
-        signed = [terms[name] if DRIVERS[name].supplies else -terms[name] for name in sorted(terms)]
-        return as_float32(sum(signed[1:], signed[0])) if signed else unknown
-
-    net_load = -supply({name: series[name] for name in drivers if name != "available_capacity"})
-    has_capacity = "available_capacity" in drivers
-    scarcity = supply({name: series[name] for name in drivers}) if has_capacity else net_load
-    errors = {
-        name: series[name] - series.get(DRIVERS[name].forecast, unknown)
-        for name, fit in drivers.items()
-        if fit.has_forecast
-    }
-    return Conditions(net_load, scarcity, supply(errors))
 
 
 def hourly_ramps(net_load: Floats32, grid: Grid, driver_grid: Grid) -> Floats32:
@@ -87,11 +55,6 @@ def _layout(grid: Grid, driver_grid: Grid) -> tuple[Floats32, int, np.float32]:
     past_midpoint = as_float32(np.clip(np.arange(stride) + 0.5 - stride / 2, 0, 1))
     skipped = grid.steps_into(driver_grid.step_minutes) if stride > 1 else 0
     return past_midpoint, skipped, np.float32(60 / driver_grid.step_minutes)
-
-
-@inlined
-def row_for(path: int, rows: int) -> int:
-    return path if rows > 1 else 0
 
 
 @inlined

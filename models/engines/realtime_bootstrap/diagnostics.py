@@ -7,14 +7,11 @@ import numpy as np
 
 from models.engines.realtime_bootstrap import classes
 from models.engines.realtime_bootstrap.conditions import SIDES
-from models.engines.realtime_bootstrap.history import Observed
-from models.engines.realtime_bootstrap.parameters import (
-    DRIVERS,
-    RealtimeParameters,
-    scarcity_measure,
-)
+from models.engines.realtime_bootstrap.parameters import RealtimeParameters
 from models.engines.realtime_bootstrap.spikes import SpikePeriods, cell_counts, table_shape
 from models.numerics.arrays import AnyFloats, Codes, Flags
+from models.numerics.realtime.history import Observed, history_warnings
+from models.numerics.realtime.parameters import DRIVERS, scarcity_measure
 
 _THIN = 30
 _FEW_SPIKES = 20
@@ -64,13 +61,7 @@ def fit_warnings(
     periods: SpikePeriods,
     left_out: dict[str, str],
 ) -> list[str]:
-    warnings = [
-        f"{name} was left out: it {reason}."
-        for name, reason in left_out.items()
-        if name in observed.history
-    ]
-    if (days := observed.priced.sum() / observed.grid.steps_per_day) < 350:
-        warnings.append(f"The history has prices for {days:.0f} days: it lacks some seasons.")
+    warnings = history_warnings(observed, left_out)
     if len(periods.starts) < _FEW_SPIKES:
         warnings.append(
             f"The history has only {len(periods.starts)} spike periods, so their chance, length "

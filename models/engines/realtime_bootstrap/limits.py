@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.engines.realtime_bootstrap.conditions import hourly_ramps
-from models.engines.realtime_bootstrap.history import Observed
 from models.engines.realtime_bootstrap.options import Method, RealtimeOptions
-from models.engines.realtime_bootstrap.parameters import Limits, scarcity_measure
+from models.engines.realtime_bootstrap.parameters import Limits
 from models.engines.realtime_bootstrap.spikes import SpikePeriods
 from models.numerics.arrays import AnyFloats, Floats32
+from models.numerics.realtime.forecast_errors import FORECAST_CLASSES
+from models.numerics.realtime.history import Observed
+from models.numerics.realtime.parameters import scarcity_measure
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ DEFAULTS: dict[Method, Defaults] = {
         spike_day_ahead=(0.5, 0.85, 0.97),
         scarcity=(0.5, 0.8, 0.95),
         classes=20,
-        forecast_classes=10,
+        forecast_classes=FORECAST_CLASSES,
         error_groups=25,
     ),
 }

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from models.contract import PriceLimits
-from models.numerics.clock import FIRST_YEAR, LAST_YEAR
+from models.numerics.realtime.options import DriverStep
 
 
 def _ascending(limits: list[float]) -> list[float]:
@@ -21,9 +21,6 @@ ClassLimits = Annotated[list[float], Field(max_length=49), AfterValidator(_ascen
 ClassCount = Annotated[int, Field(ge=1, le=50)]
 SpikeShare = Annotated[float, Field(gt=0, le=1)]
 BlockSteps = Annotated[int, Field(ge=1, le=100_000)]
-Year = Annotated[int, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
-ByYear = Annotated[dict[Year, Annotated[float, Field(gt=0, le=1e8)]], Field(min_length=1)]
-Growth = Annotated[float, Field(ge=-0.5, le=0.75)]
 
 
 class RealtimeOptions(PriceLimits):
@@ -77,10 +74,7 @@ class RealtimeOptions(PriceLimits):
     error_groups: ClassCount | None = Field(
         default=None, description="Quantile groups of the outcome within each forecast class."
     )
-    driver_step_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = Field(
-        default=None,
-        description="The step at which drivers move. By default, the coarsest that any has.",
-    )
+    driver_step_minutes: DriverStep = None
 
     @model_validator(mode="after")
     def _switch_fits_among_limits(self) -> Self:
@@ -90,21 +84,3 @@ class RealtimeOptions(PriceLimits):
         ):
             raise ValueError("day_ahead_limits and price_switch may make 12 limits at most")
         return self
-
-
-class RealtimeRunOptions(PriceLimits):
-    """MW by year is interpolated between the years given; a growth rate carries on after them."""
-
-    peak_load: ByYear | None = Field(default=None, description="Peak load in MW, by year.")
-    peak_load_growth: Growth | None = Field(default=None, description="Per year: 0.03 is 3%.")
-    wind_capacity: ByYear | None = Field(default=None, description="MW by year.")
-    wind_capacity_growth: Growth | None = Field(default=None, description="Per year.")
-    solar_capacity: ByYear | None = Field(default=None, description="MW by year.")
-    solar_capacity_growth: Growth | None = Field(default=None, description="Per year.")
-    installed_capacity: ByYear | None = Field(
-        default=None, description="MW by year, of all plant but wind and solar."
-    )
-    installed_capacity_growth: Growth | None = Field(default=None, description="Per year.")
-    base_year: Year | None = Field(
-        default=None, description="The year that growth counts from. By default, history's last."
-    )

@@ -1,11 +1,10 @@
 """The fitted model, as far as a person can read it. The sampling pools go with it."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from models.contract import Parameters, Strict
+from models.contract import Strict
 from models.engines.realtime_bootstrap.options import (
     BandLimits,
     BlockSteps,
@@ -13,45 +12,10 @@ from models.engines.realtime_bootstrap.options import (
     ClassLimits,
     Method,
     SpikeShare,
-    Year,
 )
+from models.numerics.realtime.parameters import DriverParameters
 
-DriverName = Literal["load", "wind", "solar", "available_capacity"]
 Probability = Annotated[float, Field(ge=0, le=1)]
-
-
-@dataclass(frozen=True)
-class Driver:
-    name: DriverName
-    scale: str  # what it is a share of: the name of a what-if, and for supply also of a column
-    supplies: bool
-
-    @property
-    def forecast(self) -> str:
-        return f"{self.name}_forecast"
-
-
-DRIVERS = {
-    driver.name: driver
-    for driver in (
-        Driver("load", "peak_load", supplies=False),
-        Driver("wind", "wind_capacity", supplies=True),
-        Driver("solar", "solar_capacity", supplies=True),
-        Driver("available_capacity", "installed_capacity", supplies=True),
-    )
-}
-
-
-class DriverFit(Strict):
-    scale_mw: float = Field(gt=0, description="Peak load or capacity at the end of history.")
-    scale_is_known: bool = Field(description="If not, scale_mw is merely the highest output.")
-    top_forecast_share: float | None = Field(
-        description="History's highest forecast, as a share of the scale. Null without forecasts."
-    )
-
-    @property
-    def has_forecast(self) -> bool:
-        return self.top_forecast_share is not None
 
 
 class Limits(Strict):
@@ -86,15 +50,16 @@ class Spikes(Strict):
     block_steps: BlockSteps
 
 
-class RealtimeParameters(Parameters):
+class RealtimeParameters(DriverParameters):
     method: Method
-    base_year: Year
-    driver_step_minutes: int = Field(ge=1, le=1440)
-    drivers: dict[DriverName, DriverFit]
     forecast_classes: int = Field(ge=1, le=200)
     error_groups: ClassCount
     limits: Limits
     spikes: Spikes
+
+    @property
+    def samples_errors(self) -> bool:
+        return self.method == "refined"
 
     @model_validator(mode="after")
     def _tables_fit_the_limits(self) -> Self:
@@ -105,9 +70,3 @@ class RealtimeParameters(Parameters):
         if len(self.spikes.share_by_scarcity) != bands:
             raise ValueError(f"spikes.share_by_scarcity must have {bands} values")
         return self
-
-
-def scarcity_measure(drivers: dict[DriverName, DriverFit]) -> str | None:
-    if "available_capacity" in drivers:
-        return "surplus_capacity"
-    return "net_load" if drivers else None

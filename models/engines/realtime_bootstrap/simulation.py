@@ -2,20 +2,23 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from models.contract import Calibration, Paths, Scenario, price_bounds
 from models.engines.realtime_bootstrap.calm_kernel import scaling_of, simulate_calm
 from models.engines.realtime_bootstrap.classes import class_counts
-from models.engines.realtime_bootstrap.conditions import Conditions, categorise
-from models.engines.realtime_bootstrap.drivers import DriverSimulator
-from models.engines.realtime_bootstrap.options import RealtimeRunOptions
+from models.engines.realtime_bootstrap.conditions import categorise
+from models.engines.realtime_bootstrap.error_chain import simulate_outcomes
 from models.engines.realtime_bootstrap.parameters import RealtimeParameters
 from models.engines.realtime_bootstrap.spike_kernel import scale_spikes, simulate_spikes
 from models.engines.realtime_bootstrap.state import RealtimeState
-from models.numerics.arrays import Floats32, as_float32, for_each_path
+from models.numerics.arrays import Floats32, as_float32
 from models.numerics.prices import CENT, settle
+from models.numerics.realtime.conditions import Conditions
+from models.numerics.realtime.drivers import DriverSimulator
+from models.numerics.realtime.options import RealtimeRunOptions
 from models.numerics.streams import Streams
 
 
@@ -28,7 +31,7 @@ def simulate_batches(
     parameters, pools, horizon = calibration.parameters, calibration.pools, scenario.horizon
     spread_classes, classes = class_counts(parameters.limits)
     state = state or RealtimeState(previous=classes + 1, spike_age=0, error_chains={})
-    simulator = DriverSimulator(calibration, state.error_chains, scenario)
+    simulator = DriverSimulator(calibration, scenario)
     streams = Streams(scenario.seed, parameters.stream_label)
     floor, cap = price_bounds(parameters, scenario.options)
     limits, highest = parameters.limits, float(np.nanmax(calibration.history["rt_price"]))
@@ -36,7 +39,8 @@ def simulate_batches(
 
     for paths in batches:
         da_price = simulator.read("da_price", horizon, paths)
-        drivers = simulator.simulate(paths)
+        chains = calibration, state.error_chains, streams, paths, simulator.grid.first_tick
+        drivers = simulator.simulate(paths, partial(simulate_outcomes, *chains))
         conditions, hazard = _under_what_ifs(*simulator.conditions(drivers), parameters)
         categories, cells = categorise(da_price, conditions, limits, horizon, simulator.grid)
         prices = np.empty((len(paths), horizon.size), dtype=np.float32)
@@ -60,7 +64,7 @@ def simulate_batches(
         )
         if (level := limits.spikes_scaled_from) is not None:
             scale_spikes(calm, da_price, level, highest, prices)
-        made = {"rt_price": prices, "da_price": da_price}
+        made = {"rt_price": prices}
         if "spike" in scenario.outputs:
             made["spike"] = np.ones_like(prices)
             for path, start, stop in calm:
@@ -80,11 +84,7 @@ def simulate_batches(
             prices,
         )
         settle(prices, CENT, floor, cap)
-        if "da_price" in scenario.outputs and not simulator.plan.is_given("da_price"):
-            made["da_price"] = da_price.clip(floor, cap)
-        for name in set(scenario.outputs) - set(made):
-            made[name] = simulator.output(name, drivers, paths)
-        yield {name: for_each_path(made[name], paths) for name in scenario.outputs}
+        yield simulator.outputs(made, drivers, paths, (floor, cap))
 
 
 def _under_what_ifs(

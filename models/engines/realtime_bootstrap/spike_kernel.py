@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from models.engines.realtime_bootstrap.conditions import row_for
 from models.numerics.arrays import Codes, Floats, Floats32, Ints, Keys
-from models.numerics.jit import inlined, kernel
+from models.numerics.jit import inlined, kernel, row_for
 from models.numerics.streams import below, high_half, low_half, random_bits
 
 _STRETCH = 256

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from models.engines.realtime_bootstrap.history import Observed
 from models.engines.realtime_bootstrap.options import Method
 from models.engines.realtime_bootstrap.parameters import Limits
 from models.numerics.arrays import Codes, Flags, Floats, Floats32, Ints, Pools, as_float32
 from models.numerics.jit import kernel
+from models.numerics.realtime.history import Observed
 
 _LEAST_SPIKES_PER_POOL = 10
 # A cell's own rate and its day-ahead band's weigh the same where this many spikes are expected.

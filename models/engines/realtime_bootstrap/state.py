@@ -6,11 +6,11 @@ import numpy as np
 
 from models.contract import Calibration
 from models.engines.realtime_bootstrap.classes import states_of
-from models.engines.realtime_bootstrap.forecast_errors import ChainState, chain_state
-from models.engines.realtime_bootstrap.history import PRICES, Observed
-from models.engines.realtime_bootstrap.parameters import DRIVERS, RealtimeParameters
+from models.engines.realtime_bootstrap.error_chain import ChainState, chains_after
+from models.engines.realtime_bootstrap.parameters import RealtimeParameters
 from models.engines.realtime_bootstrap.spikes import SpikePeriods
 from models.numerics.frame import Frame
+from models.numerics.realtime.history import PRICES, Observed
 from models.numerics.regrid import SHORT_GAP_MINUTES
 
 
@@ -34,26 +34,11 @@ def state_after(
     if (recent.grid.size - 1 - last) * recent.grid.step_minutes > SHORT_GAP_MINUTES:
         return None
 
-    forecast = {
-        name: fit
-        for name, fit in parameters.drivers.items()
-        if fit.has_forecast and name in recent and DRIVERS[name].forecast in recent
-    }
-    observed = Observed(recent, forecast, parameters.driver_step_minutes)
+    observed = Observed(recent, {}, parameters.driver_step_minutes)
     periods = SpikePeriods(observed.rt_price, observed.da_price, parameters.limits)
     in_spike = periods.inside[-1]
-    frame = observed.driver_frame
     return RealtimeState(
         previous=int(states_of(observed, periods, parameters.limits)[last]),
         spike_age=int(periods.lengths[-1]) if in_spike else 0,
-        error_chains={
-            name: chain_state(
-                name,
-                frame[DRIVERS[name].forecast] / fit.scale_mw,
-                frame[name] / fit.scale_mw,
-                calibration.pools,
-                parameters,
-            )
-            for name, fit in forecast.items()
-        },
+        error_chains=chains_after(recent, parameters, calibration.pools),
     )

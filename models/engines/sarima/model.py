@@ -1,4 +1,5 @@
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,9 @@ class Sarima(Model[SarimaOptions, SarimaParameters, SarimaRunOptions, Start]):
         if column in options.regressors:
             raise InputError(f"options.regressors: {column} cannot be its own regressor.")
         return Columns(modelled=(column,), needs=tuple(dict.fromkeys(options.regressors)))
+
+    def options_to_forecast(self, column: str) -> dict[str, Any]:
+        return {"column": column}
 
     def columns_of(self, parameters: SarimaParameters) -> Columns:
         return Columns(modelled=(parameters.column,), needs=tuple(parameters.regressors))

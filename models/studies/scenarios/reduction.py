@@ -6,7 +6,16 @@ from pydantic import Field
 
 from models.numerics.arrays import Pools
 from models.numerics.grid import Period
-from models.studies.contract import Checked, Findings, Limits, Run, Study, Table, WeightedPaths
+from models.studies.contract import (
+    Checked,
+    Findings,
+    Library,
+    Limits,
+    Run,
+    Study,
+    Table,
+    WeightedPaths,
+)
 from models.studies.scenarios import fidelity
 from models.studies.scenarios.points import (
     Points,
@@ -44,6 +53,9 @@ class Reduction(Study[ReductionRequest, Run]):
         "fidelity": fidelity.HOLDS,
     }
     request_type = ReductionRequest
+
+    def open(self, request: ReductionRequest, library: Library) -> Run:
+        return library.run(request.run)
 
     def check(
         self, request: ReductionRequest, run: Run, limits: Limits

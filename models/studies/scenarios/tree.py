@@ -11,7 +11,16 @@ from models.errors import InputError
 from models.numerics import clock
 from models.numerics.arrays import Floats, Ints, Pools
 from models.numerics.grid import Grid
-from models.studies.contract import Checked, Findings, Limits, Run, Study, Table, WeightedPaths
+from models.studies.contract import (
+    Checked,
+    Findings,
+    Library,
+    Limits,
+    Run,
+    Study,
+    Table,
+    WeightedPaths,
+)
 from models.studies.scenarios import fidelity
 from models.studies.scenarios.construction import Stage, branch
 from models.studies.scenarios.points import (
@@ -90,6 +99,9 @@ class Tree(Study[TreeRequest, Run]):
         "fidelity": fidelity.HOLDS,
     }
     request_type = TreeRequest
+
+    def open(self, request: TreeRequest, library: Library) -> Run:
+        return library.run(request.run)
 
     def check(self, request: TreeRequest, run: Run, limits: Limits) -> Checked[TreeRequest]:
         leaves = request.leaves

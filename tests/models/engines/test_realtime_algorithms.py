@@ -6,11 +6,12 @@ import pytest
 
 from models.engines.realtime_bootstrap import classes
 from models.engines.realtime_bootstrap.calm_kernel import simulate_calm
-from models.engines.realtime_bootstrap.conditions import Conditions, categorise, hourly_ramps
+from models.engines.realtime_bootstrap.conditions import categorise, hourly_ramps
 from models.engines.realtime_bootstrap.spikes import SpikePeriods, expected_starts
 from models.numerics.arrays import true_runs
 from models.numerics.discrete import alias_table, choose
 from models.numerics.frame import Frame
+from models.numerics.realtime.conditions import Conditions
 from models.numerics.streams import random_bits
 from models.registry import MODELS
 from tests.support.modelling import Fitted, grid_of, with_columns

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.engines.realtime_bootstrap.options import RealtimeRunOptions
-from models.engines.realtime_bootstrap.parameters import DRIVERS, DriverName, RealtimeParameters
 from models.errors import InputError
 from models.numerics.arrays import Floats, Ints
 from models.numerics.grid import Grid
+from models.numerics.realtime.options import RealtimeRunOptions
+from models.numerics.realtime.parameters import DRIVERS, DriverName, DriverParameters
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class WhatIf:
 
 
 def what_ifs(
-    options: RealtimeRunOptions, parameters: RealtimeParameters, horizon: Grid
+    options: RealtimeRunOptions, parameters: DriverParameters, horizon: Grid
 ) -> dict[DriverName, WhatIf]:
     years, base_year = horizon.years()[0], options.base_year or parameters.base_year
     found = {}
@@ -72,7 +72,7 @@ def _path(
 
 
 def what_if_warnings(
-    found: dict[DriverName, WhatIf], parameters: RealtimeParameters, horizon: Grid
+    found: dict[DriverName, WhatIf], horizon: Grid, *, spikes_respond: bool
 ) -> list[str]:
     if not found:
         return []
@@ -87,7 +87,7 @@ def what_if_warnings(
         f"What-ifs: in {last_year}, {changes}. They change how often prices spike, but not the "
         "day-ahead price, and no further once the system is tighter than it was in history."
     ]
-    if len(set(parameters.spikes.share_by_scarcity)) == 1:
+    if not spikes_respond:
         warnings.append(
             "In this history spikes were no more common when the system was tight, so the "
             "what-ifs will hardly change them."

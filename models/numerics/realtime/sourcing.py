@@ -1,23 +1,19 @@
 """Where each driver of a run comes from."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from models.contract import Calibration, Scenario
-from models.engines.realtime_bootstrap.history import peaks_by_step, scale_of
-from models.engines.realtime_bootstrap.options import RealtimeRunOptions
-from models.engines.realtime_bootstrap.parameters import (
-    DRIVERS,
-    Driver,
-    DriverFit,
-    RealtimeParameters,
-)
 from models.errors import InputError
 from models.inputs import DATASETS, Inputs
 from models.numerics.arrays import Floats
 from models.numerics.frame import Frame
 from models.numerics.history_years import HistoryYears
+from models.numerics.realtime.history import peaks_by_step, scale_of
+from models.numerics.realtime.options import RealtimeRunOptions
+from models.numerics.realtime.parameters import DRIVERS, Driver, DriverFit
 
 HISTORY, SIMULATED, AS_FORECAST, UNUSED = "history", "simulated", "forecast", "none"
 DRAWN_PEAK = "drawn_peak"  # the annual peak of the load column that is drawn
@@ -42,9 +38,7 @@ class Sourcing:
         return [name for name in (driver.name, driver.forecast) if self.is_given(name)]
 
 
-def plan_sources(
-    calibration: Calibration[RealtimeParameters], scenario: Scenario[RealtimeRunOptions]
-) -> Sourcing:
+def plan_sources(calibration: Calibration[Any], scenario: Scenario[RealtimeRunOptions]) -> Sourcing:
     inputs, history, plan = scenario.inputs, calibration.history, Sourcing()
     plan.sources["da_price"] = inputs["da_price"].origin if "da_price" in inputs else HISTORY
     for name, fit in calibration.parameters.drivers.items():

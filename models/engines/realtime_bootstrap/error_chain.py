@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.engines.realtime_bootstrap.conditions import row_for
-from models.engines.realtime_bootstrap.options import Method
+from models.contract import Calibration
 from models.engines.realtime_bootstrap.parameters import RealtimeParameters
-from models.numerics.arrays import Floats, Floats32, Ints, Keys, Pools, as_float32
+from models.numerics.arrays import Floats, Floats32, Ints, Keys, Pools
 from models.numerics.bands import add_bands
 from models.numerics.discrete import AliasTable, alias_table, backed_off, choose
-from models.numerics.jit import kernel
-from models.numerics.streams import below, high_half, low_half, random_bits
+from models.numerics.frame import Frame
+from models.numerics.jit import kernel, row_for
+from models.numerics.realtime.forecast_errors import OutcomeClasses, even_limits
+from models.numerics.realtime.history import Observed
+from models.numerics.realtime.parameters import DRIVERS, DriverName
+from models.numerics.streams import Streams, below, high_half, low_half, random_bits
 
-_TABLES = ("class_limits", "offsets", "outcomes", "chain")
 _TRENDS = 3
 # The place within a group moves by at most 2**-3 of the group in a step. With 0 it is drawn afresh.
 _DRIFT_BITS = 3
@@ -33,40 +35,28 @@ class ChainState:
     place: float  # within the group, from 0 to 1
 
 
-def error_pools(
+def error_pools(observed: Observed, parameters: RealtimeParameters) -> Pools:
+    pools: Pools = {}
+    for name, fit in parameters.drivers.items():
+        if fit.has_forecast:
+            pools |= _driver_pools(name, *observed.shares(DRIVERS[name]), parameters)
+    return pools
+
+
+def _driver_pools(
     name: str, forecast: Floats, actual: Floats, parameters: RealtimeParameters
 ) -> Pools:
-    groups, refined = parameters.error_groups, parameters.method == "refined"
-    known = ~np.isnan(forecast + actual)
-    forecasts = as_float32(forecast[known])
-    outcomes = as_float32((actual - forecast if refined else actual)[known])
-    cuts = np.arange(parameters.forecast_classes) / parameters.forecast_classes
-    # A limit belongs to the class below it, so that solar's zero at night is a class of its own.
-    limits = np.quantile(forecasts, cuts[1:]) if refined else cuts * forecasts.max()
-    limits = _without_thin_classes(np.unique(as_float32(limits)), forecasts, groups)
-    classes = np.searchsorted(limits, forecasts)
-
-    order = np.lexsort((outcomes, classes))
-    offsets = np.append(0, np.cumsum(np.bincount(classes)))
-    rank = np.empty(len(order), dtype=np.int64)
-    rank[order] = np.arange(len(order))
-    group = np.full(len(known), -1)
-    group[known] = (rank - offsets[classes]) * groups // np.diff(offsets)[classes]
-
+    groups, refined = parameters.error_groups, parameters.samples_errors
+    count = parameters.forecast_classes
+    if refined:
+        outcome, limits = actual - forecast, even_limits(forecast, actual, count)
+    else:
+        highest = np.float32(forecast[~np.isnan(forecast + actual)].max())
+        outcome, limits = actual, np.arange(count) / count * highest
+    classes, ranks, sizes = OutcomeClasses.fitted(forecast, outcome, limits, groups)
+    group = np.where(ranks < 0, -1, ranks * groups // sizes)
     table = _transitions(group, groups, remembers_trend=refined)
-    tables = (limits, offsets, outcomes[order], alias_table(table))
-    return {f"{name}_{key}": table for key, table in zip(_TABLES, tables, strict=True)}
-
-
-def _without_thin_classes(limits: Floats32, forecasts: Floats32, least: int) -> Floats32:
-    kept, taken = [], 0
-    for limit, at_most in zip(
-        limits, np.searchsorted(np.sort(forecasts), limits, "right"), strict=True
-    ):
-        if min(at_most - taken, len(forecasts) - at_most) >= least:
-            kept.append(limit)
-            taken = at_most
-    return as_float32(kept)
+    return classes.pools(name) | {f"{name}_chain": alias_table(table)}
 
 
 def _transitions(group: Ints, groups: int, *, remembers_trend: bool) -> Floats:
@@ -88,41 +78,59 @@ def _transitions(group: Ints, groups: int, *, remembers_trend: bool) -> Floats:
     return np.vstack([table.reshape(-1, groups), uniform])
 
 
-def chain_state(
+def chains_after(
+    recent: Frame, parameters: RealtimeParameters, pools: Pools
+) -> dict[str, ChainState | None]:
+    seen = {
+        name: fit
+        for name, fit in parameters.drivers.items()
+        if fit.has_forecast and name in recent and DRIVERS[name].forecast in recent
+    }
+    frame = Observed(recent, seen, parameters.driver_step_minutes).driver_frame
+    return {
+        name: _chain_state(
+            name,
+            frame[DRIVERS[name].forecast] / fit.scale_mw,
+            frame[name] / fit.scale_mw,
+            pools,
+            parameters,
+        )
+        for name, fit in seen.items()
+    }
+
+
+def _chain_state(
     name: str, forecast: Floats, actual: Floats, pools: Pools, parameters: RealtimeParameters
 ) -> ChainState | None:
     """After the last of some recent observations."""
-    limits, offsets, outcomes = (pools[f"{name}_{key}"] for key in _TABLES[:3])
-    groups = parameters.error_groups
+    classes, groups = OutcomeClasses.of(name, pools), parameters.error_groups
     seen = []
     for expected, happened in zip(forecast[-2:], actual[-2:], strict=True):
         if np.isnan(expected + happened):
             return None
-        cell = np.searchsorted(limits, np.float32(expected))
-        pool = outcomes[offsets[cell] : offsets[cell + 1]]
-        outcome = happened - expected if parameters.method == "refined" else happened
-        rank = int(np.searchsorted(pool, np.float32(outcome)))
-        seen.append(divmod(min(rank, len(pool) - 1) * groups / len(pool), 1))
+        outcome = happened - expected if parameters.samples_errors else happened
+        rank, size = classes.rank_of(expected, outcome)
+        seen.append(divmod(rank * groups / size, 1))
     (before, _), (group, place) = seen[0], seen[-1]
     return ChainState(int((np.sign(group - before) + 1) * groups + group), place)
 
 
 def simulate_outcomes(
-    name: str,
-    forecast: Floats32,
-    keys: Keys,
+    calibration: Calibration[RealtimeParameters],
+    states: dict[str, ChainState | None],
+    streams: Streams,
+    paths: range,
     first_tick: int,
-    state: ChainState | None,
-    pools: Pools,
-    method: Method,
+    name: DriverName,
+    forecast: Floats32,
 ) -> Floats32:
-    limits, offsets, outcomes, chain = (pools[f"{name}_{key}"] for key in _TABLES)
+    classes, chain = OutcomeClasses.of(name, calibration.pools), calibration.pools[f"{name}_chain"]
+    state, keys = states.get(name), streams.keys(f"{name} error", paths)
     row, angle = (state.row, int(state.place * 2**31)) if state else (len(chain) - 1, -1)
-    just_above = np.nextafter(limits, np.float32(np.inf))
-    drift = _DRIFT_BITS if method == "refined" else 0
-    return _walk(
-        forecast, keys, first_tick, row, angle, drift, just_above, offsets, outcomes, chain
-    )
+    just_above = np.nextafter(classes.limits, np.float32(np.inf))
+    drift = _DRIFT_BITS if calibration.parameters.samples_errors else 0
+    tables = just_above, classes.offsets, classes.outcomes, chain
+    return _walk(forecast, keys, first_tick, row, angle, drift, *tables)
 
 
 @kernel

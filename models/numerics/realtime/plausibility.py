@@ -1,26 +1,39 @@
 """Warnings for inputs unlike the history: the model has learnt nothing about those."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from models.contract import Calibration, Scenario
-from models.engines.realtime_bootstrap.options import RealtimeRunOptions
-from models.engines.realtime_bootstrap.parameters import DRIVERS, RealtimeParameters
-from models.engines.realtime_bootstrap.sourcing import Sourcing
-from models.engines.realtime_bootstrap.what_ifs import WhatIf
 from models.errors import InputError
 from models.numerics import clock
 from models.numerics.arrays import AnyFloats, Floats, Ints
-from models.numerics.grid import Grid
+from models.numerics.frame import Frame
+from models.numerics.grid import Grid, Period
+from models.numerics.realtime.options import RealtimeRunOptions
+from models.numerics.realtime.parameters import DRIVERS
+from models.numerics.realtime.sourcing import Sourcing
+from models.numerics.realtime.what_ifs import WhatIf
 
 _SAMPLE_VALUES = 1_000_000  # of a parent run, only the first paths are looked at
 _SHARE_OUTSIDE = 0.05
-_DEARER = 1.25
+_DEARER, _MONTH_DAYS = 1.25, 28
+
+
+@dataclass(frozen=True)
+class DearMarket:
+    """What a model does at a day-ahead level far above history's."""
+
+    effect: str
+    above: float = 0.0  # a level below this needs no warning
 
 
 def input_warnings(
     plan: Sourcing,
-    calibration: Calibration[RealtimeParameters],
+    calibration: Calibration[Any],
     scenario: Scenario[RealtimeRunOptions],
+    dear: DearMarket,
 ) -> list[str]:
     horizon, history = scenario.horizon, calibration.history
     sample = range(max(1, min(scenario.paths, 20, _SAMPLE_VALUES // horizon.size)))
@@ -30,10 +43,12 @@ def input_warnings(
 
     warnings = []
     if plan.is_given("da_price"):
-        warnings += _dear_months(given("da_price"), horizon, calibration)
+        warnings += _dear_periods(given("da_price"), horizon, history, dear)
     for driver in DRIVERS.values():
         for name in plan.given_columns(driver)[:1]:
-            values, past = given(name), history[name if name in history else driver.name]
+            values, past = given(name), history[driver.name]
+            if name in history and history.known([name]).any():
+                past = history[name]
             low, high = np.nanmin(past), np.nanmax(past)
             margin = 0.02 * (high - low)
             outside = ((values < low - margin) | (values > high + margin)).mean()
@@ -47,36 +62,34 @@ def input_warnings(
     return warnings
 
 
-def _dear_months(
-    prices: AnyFloats, horizon: Grid, calibration: Calibration[RealtimeParameters]
+def _dear_periods(
+    prices: AnyFloats, horizon: Grid, history: Frame, market: DearMarket
 ) -> list[str]:
-    history, switch = calibration.history, calibration.parameters.limits.price_switch
-    opens, ours = _monthly_medians(prices, horizon)
-    dearest = np.nanmax(_monthly_medians(history["da_price"][None], history.grid)[1])
-    dear = np.flatnonzero((ours > max(_DEARER * dearest, switch)).any(axis=0))
+    # A single day is often dearer than any month.
+    period: Period = "month" if len(horizon.days) >= _MONTH_DAYS else "day"
+    opens, ours = _medians(prices, horizon, period)
+    dearest = np.nanmax(_medians(history["da_price"][None], history.grid, period)[1])
+    dear = np.flatnonzero((ours > max(_DEARER * dearest, market.above)).any(axis=0))
     if not len(dear):
         return []
-    month = str(np.datetime64(clock.day_of(int(opens[dear[0]]), horizon.timezone), "D"))[:7]
-    effect = (
-        "The paper's method draws history's real-time prices there, which will be too low."
-        if calibration.parameters.limits.scaled_from is None
-        else "Real-time prices there are history's scaled up, and tend to be low."
-    )
+    first = np.datetime64(clock.day_of(int(opens[dear[0]]), horizon.timezone), "D")
     return [
         f"The day-ahead price level given is far above history's in {len(dear)} of the run's "
-        f"months, first in {month}: a median of up to {ours.max():.0f}, against {dearest:.0f} in "
-        f"history's dearest month. {effect} Calibrate on a like period if you can."
+        f"{period}s, first from {first}: a median of up to {np.nanmax(ours):.0f}, against "
+        f"{dearest:.0f} in history's dearest {period}. {market.effect} "
+        "Calibrate on a like period if you can."
     ]
 
 
-def _monthly_medians(rows: AnyFloats, grid: Grid) -> tuple[Ints, Floats]:
-    opens, first_steps = grid.periods("month")
-    months = np.split(rows, first_steps[1:], axis=1)
-    medians = [
-        np.full(len(rows), np.nan) if np.isnan(month).all() else np.nanmedian(month, axis=1)
-        for month in months
-    ]
-    return opens, np.transpose(medians)
+def _medians(rows: AnyFloats, grid: Grid, period: Period) -> tuple[Ints, Floats]:
+    """By row and period, of the values that are known."""
+    opens, firsts = grid.periods(period)
+    sizes = np.diff(firsts, append=grid.size)
+    within = np.arange(sizes.max())
+    steps = np.minimum(firsts[:, None] + within, grid.size - 1)
+    ordered = np.sort(np.where(within < sizes[:, None], rows[:, steps], np.nan))
+    middle = (~np.isnan(ordered)).sum(axis=2, keepdims=True) // 2
+    return opens, np.take_along_axis(ordered, middle, axis=2)[..., 0].astype(np.float64)
 
 
 def check_peak_load(

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from models.engines.realtime_bootstrap.conditions import Conditions, conditions_of
-from models.engines.realtime_bootstrap.parameters import DRIVERS, Driver, DriverFit, DriverName
 from models.errors import InputError
+from models.numerics import clock
 from models.numerics.arrays import Flags, Floats, Floats32, as_float32
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
+from models.numerics.realtime.conditions import Conditions, conditions_of
+from models.numerics.realtime.parameters import DRIVERS, Driver, DriverFit, DriverName
 from models.numerics.regrid import held_minutes, smooth_held
 
 PRICES = ("rt_price", "da_price")
@@ -43,6 +44,17 @@ def choose_drivers(history: Frame) -> tuple[dict[DriverName, DriverFit], dict[st
             else None,
         )
     return drivers, left_out
+
+
+def history_warnings(observed: "Observed", left_out: dict[str, str]) -> list[str]:
+    warnings = [
+        f"{name} was left out: it {reason}."
+        for name, reason in left_out.items()
+        if name in observed.history
+    ]
+    if (days := observed.priced.sum() / observed.grid.steps_per_day) < 350:
+        warnings.append(f"The history has prices for {days:.0f} days: it lacks some seasons.")
+    return warnings
 
 
 def _unusable(history: Frame, name: str, priced: Flags) -> str | None:
@@ -106,6 +118,11 @@ class Observed:
     @property
     def grid(self) -> Grid:
         return self.history.grid
+
+    @property
+    def base_year(self) -> int:
+        """The year that holds most of history's last twelve months."""
+        return int(clock.year_of(self.grid.days[-365:]).mean().round())
 
     @cached_property
     def priced(self) -> Flags:

@@ -1,25 +1,29 @@
 """The drivers of a batch of paths: given, drawn or simulated, then scaled by the what-ifs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from models.contract import Calibration, Scenario
-from models.engines.realtime_bootstrap.conditions import Conditions, conditions_of
-from models.engines.realtime_bootstrap.forecast_errors import ChainState, simulate_outcomes
-from models.engines.realtime_bootstrap.options import RealtimeRunOptions
-from models.engines.realtime_bootstrap.parameters import (
+from models.contract import Calibration, Paths, Scenario
+from models.numerics.arrays import AnyFloats, Floats32, as_float32, for_each_path
+from models.numerics.grid import Grid
+from models.numerics.realtime.conditions import Conditions, conditions_of
+from models.numerics.realtime.options import RealtimeRunOptions
+from models.numerics.realtime.parameters import (
     DRIVERS,
     Driver,
     DriverFit,
-    RealtimeParameters,
+    DriverName,
+    DriverParameters,
 )
-from models.engines.realtime_bootstrap.sourcing import DRAWN_PEAK, HISTORY, plan_sources
-from models.engines.realtime_bootstrap.what_ifs import what_ifs
-from models.numerics.arrays import AnyFloats, Floats32, as_float32
-from models.numerics.grid import Grid
+from models.numerics.realtime.sourcing import DRAWN_PEAK, HISTORY, plan_sources
+from models.numerics.realtime.what_ifs import what_ifs
 from models.numerics.regrid import smooth_held
-from models.numerics.streams import Streams
+
+# From a driver's forecasts to what each path draws for them, both as shares of its scale.
+Outcomes = Callable[[DriverName, Floats32], Floats32]
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,10 @@ class DriverPaths:
 
 class DriverSimulator:
     def __init__(
-        self,
-        calibration: Calibration[RealtimeParameters],
-        error_chains: dict[str, ChainState | None],
-        scenario: Scenario[RealtimeRunOptions],
+        self, calibration: Calibration[Any], scenario: Scenario[RealtimeRunOptions]
     ) -> None:
-        self._parameters, self._pools = calibration.parameters, calibration.pools
-        self._scenario, self._error_chains = scenario, error_chains
-        self._streams = Streams(scenario.seed, self._parameters.stream_label)
+        self._parameters: DriverParameters = calibration.parameters
+        self._scenario = scenario
         self.plan = plan_sources(calibration, scenario)
         self._what_ifs = what_ifs(scenario.options, self._parameters, scenario.horizon)
         self.grid = scenario.horizon.coarsen(self._parameters.driver_step_minutes)
@@ -54,14 +54,17 @@ class DriverSimulator:
             return self._from_history(name, grid, paths)
         return self._scenario.inputs[name].source.read(name, grid, paths)
 
-    def simulate(self, paths: range) -> DriverPaths:
+    def simulate(self, paths: range, outcomes: Outcomes | None) -> DriverPaths:
+        """Without `outcomes`, an actual that is not given equals its forecast."""
         series: dict[str, Floats32] = {}
         factors: dict[str, Floats32] = {}
         for name, driver in DRIVERS.items():
             fit, scale = self._parameters.drivers.get(name), np.ones((1, 1), dtype=np.float32)
             if fit is not None:
                 own, scale = self._sourced(driver, fit, paths)
-                series |= self._with_actual(driver, fit, own, scale, paths)
+                series |= self._with_actual(
+                    driver, own, scale, outcomes if fit.has_forecast else None
+                )
             if (factor := self._factor(driver, scale, paths)) is not None:
                 factors[name] = factors[driver.forecast] = factor
         return DriverPaths(series, factors)
@@ -79,7 +82,7 @@ class DriverSimulator:
             changed = replace(changed, scarcity=as_float32(changed.scarcity / fleet))
         return base, changed
 
-    def output(self, name: str, drivers: DriverPaths, paths: range) -> Floats32:
+    def _output(self, name: str, drivers: DriverPaths, paths: range) -> Floats32:
         """A driver on the run's own grid. What was given is returned as given."""
         horizon = self._scenario.horizon
         steps = np.diff(np.searchsorted(horizon.edges, self.grid.edges))
@@ -90,6 +93,19 @@ class DriverSimulator:
         if name in drivers.factors:
             given = given * np.repeat(drivers.factors[name], steps, axis=1)
         return np.where(np.isnan(given), values, given)
+
+    def outputs(
+        self, made: Paths, drivers: DriverPaths, paths: range, bounds: tuple[float, float]
+    ) -> Paths:
+        """The run's outputs, from the prices and spikes in `made`."""
+        scenario, made = self._scenario, dict(made)
+        for name in set(scenario.outputs) - set(made):
+            if name != "da_price":
+                made[name] = self._output(name, drivers, paths)
+                continue
+            prices = self.read(name, scenario.horizon, paths)
+            made[name] = prices if self.plan.is_given(name) else prices.clip(*bounds)
+        return {name: for_each_path(made[name], paths) for name in scenario.outputs}
 
     def _sourced(
         self, driver: Driver, fit: DriverFit, paths: range
@@ -142,30 +158,24 @@ class DriverSimulator:
     def _with_actual(
         self,
         driver: Driver,
-        fit: DriverFit,
         series: dict[str, Floats32],
         scale: Floats32,
-        paths: range,
+        outcomes: Outcomes | None,
     ) -> dict[str, Floats32]:
         actual, forecast = series.get(driver.name), series.get(driver.forecast)
         if forecast is None or (actual is not None and not np.isnan(actual).any()):
             return series
-        made = self._simulated(driver, forecast, scale, paths) if fit.has_forecast else forecast
+        made = self._simulated(driver, forecast, scale, outcomes) if outcomes else forecast
         return series | {
             driver.name: made if actual is None else np.where(np.isnan(actual), made, actual)
         }
 
     def _simulated(
-        self, driver: Driver, forecast: Floats32, scale: Floats32, paths: range
+        self, driver: Driver, forecast: Floats32, scale: Floats32, outcomes: Outcomes
     ) -> Floats32:
-        keys = self._streams.keys(f"{driver.name} error", paths)
-        state = self._error_chains.get(driver.name)
-        shares, method = as_float32(forecast / scale), self._parameters.method
-        actual = simulate_outcomes(
-            driver.name, shares, keys, self.grid.first_tick, state, self._pools, method
-        )
+        actual = outcomes(driver.name, as_float32(forecast / scale))
         actual *= scale
-        if method == "refined":
+        if self._parameters.samples_errors:
             actual += forecast
             np.maximum(actual, np.minimum(forecast, 0), out=actual)
             if driver.supplies:

@@ -1,0 +1,1 @@
+"""Real-time prices from past days that looked alike a day ahead."""
