@@ -109,14 +109,14 @@ def fit(history: Frame, options: AnalogOptions) -> Fit[AnalogParameters]:
     series = scores_of(near.share_before(places)), deviations, unforeseen
     parameters.persistence = fit_persistence(*(_in_time(each, rows) for each in series))
     analogs = even_draws(near, parameters.persistence, prices.size)
-    bounds = price_bounds(options, options)
+    bounds, levels = price_bounds(options, options), trials.outlook.level[0].mean(axis=1)
     for link in filter(None, (parameters.given_forecasts, parameters.given_actuals)):
 
         def replay(correction: Correction, terms: Terms = link.terms) -> Floats32:
             transport = Transport(pool, parameters, Link(terms=terms, correction=correction))
             return transport.prices(trials.outlook, analogs, Opening()).clip(*bounds)
 
-        link.correction = fit_correction(replay, prices.clip(*bounds), settings.price_scale)
+        link.correction = fit_correction(replay, prices.clip(*bounds), levels, settings.price_scale)
 
     diagnostics = {
         "days": len(history.grid.days),

@@ -13,6 +13,7 @@ from models.numerics.streams import Streams
 
 _REPLAYED_VALUES = 3_000_000
 _SHARES = special.ndtr(np.linspace(-1, 1, 27) * special.ndtri(0.995))
+_FADING = (0.9, 0.99)  # quantiles of the days' mean day-ahead level
 _TRIED_LIFT, _MOST_LIFT = 0.4, 0.8
 
 
@@ -22,19 +23,23 @@ def spike_parts(prices: Floats32, leanings: Floats32) -> Floats32:
 
 
 def fit_correction(
-    replay: Callable[[Correction], Floats32], prices: Floats32, scale: float
+    replay: Callable[[Correction], Floats32], prices: Floats32, levels: Floats32, scale: float
 ) -> Correction:
     """A replay cannot draw the very day on which both prices spiked, so it falls short at the top.
 
-    Mapping the top quantiles too would raise every price of a dear day, not only its spikes.
+    That is left to the lift. And the map may not raise the prices of a dear day: what it learnt
+    from spikes would move the whole of every day in a dearer market.
     """
+    fades_from, gone = np.quantile(levels.astype(np.float64), _FADING)
     replayed, seen = (
         np.sort(table, axis=None)[(_SHARES * table.size).astype(np.int64)].astype(np.float64)
         for table in (replay(Correction()), prices)
     )
     replayed, distinct = np.unique(np.arcsinh(replayed / scale).round(4), return_index=True)
     mapped = Correction(
-        replayed=replayed.tolist(), seen=np.arcsinh(seen[distinct] / scale).round(4).tolist()
+        fades_between=(round(fades_from, 4), round(gone + 1e-3, 4)),
+        replayed=replayed.tolist(),
+        seen=np.arcsinh(seen[distinct] / scale).round(4).tolist(),
     )
     plain, lifted = (
         replay(mapped.model_copy(update={"spike_lift": lift})).mean(dtype=float)

@@ -47,6 +47,9 @@ Terms = dict[str, Term]
 class Correction(Strict):
     replayed: list[float] = Field(default=[0], description="Quantiles of a replay, scaled.")
     seen: list[float] = Field(default=[0], description="History's, which they become.")
+    fades_between: tuple[float, float] = Field(
+        default=(0, 1), description="It raises no day whose scaled day-ahead mean is past these."
+    )
     spike_lift: float = Field(default=0, description="Spikes grow by up to this, on that scale.")
 
 

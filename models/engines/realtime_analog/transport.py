@@ -15,6 +15,7 @@ _REACH, _LINES_PER_UNIT = 20, 256
 _KNOTS = np.linspace(-_REACH, _REACH, 2 * _REACH * _LINES_PER_UNIT + 1)
 # Whatever history's extremes, a price may go this far from its shift: a factor of about three.
 LEEWAY = 1.1
+_FADING_REACH = 2  # of the correction, above its last knot
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,18 @@ class Transport:
         self._fading[self._fading < 1e-9] = 0  # subnormal numbers are slow
         self._recurring = np.float32(parameters.persistence.pattern)
         replayed, seen = np.array([correction.replayed, correction.seen])
-        curve = parameters.price_scale * np.sinh(
-            _KNOTS + np.interp(_KNOTS, replayed, seen - replayed)
-        )
-        self._curve = as_float32(curve)
-        extremes = [parameters.lowest_price, parameters.highest_price]
-        self._extremes = as_float32(np.interp(extremes, curve, _KNOTS))
+        moves = np.interp(_KNOTS, replayed, seen - replayed)
+        moves *= np.clip(1 - (_KNOTS - replayed[-1]) / _FADING_REACH, 0, 1)
+        on_dear_days = _KNOTS + np.minimum(moves, 0)
+        self._curves = as_float32(parameters.price_scale * np.sinh([on_dear_days, _KNOTS + moves]))
+        self._extremes = as_float32([parameters.lowest_price, parameters.highest_price])
+        self._fades = correction.fades_between
 
     def prices(self, outlook: Outlook, analogs: Ints, opening: Opening) -> Floats32:
         """By path, day and clock time."""
         pool = self._pool
         prices = np.zeros((*analogs.shape, pool.prices.shape[1]), dtype=np.float32)
+        strength = np.interp(outlook.level.mean(axis=2), self._fades, [1, 0])
         _carry(
             analogs,
             *outlook.moves(self._terms),
@@ -83,7 +85,8 @@ class Transport:
             np.float32(opening.weight),
             opening.pattern,
             self._extremes,
-            self._curve,
+            self._curves,
+            as_float32(strength),
             prices,
         )
         return prices
@@ -95,6 +98,14 @@ def eve_of(row: int, step: int, steps: int, day_before: Ints) -> tuple[int, int]
     if step:
         return row, step - 1
     return (row, 0) if day_before[row] < 0 else (day_before[row], steps - 1)
+
+
+@inlined
+def _price(curve: Floats32, value: np.float32) -> np.float32:
+    place = (min(max(np.float64(value), -_REACH), _REACH - 0.01) + _REACH) * _LINES_PER_UNIT
+    line = np.uint64(np.int64(place))
+    start: np.float32 = curve[line]
+    return start + np.float32(place - np.int64(line)) * (curve[line + np.uint64(1)] - start)  # type: ignore[no-any-return]
 
 
 @kernel
@@ -118,7 +129,8 @@ def _carry(
     first_weight: np.float32,
     first_pattern: Floats32,
     extremes: Floats32,
-    curve: Floats32,
+    curves: Floats32,
+    strength: Floats32,
     prices: Floats32,
 ) -> None:
     steps, cells = prices.shape[2], shift.shape[2]
@@ -130,7 +142,7 @@ def _carry(
         row, first = row_for(path, len(shift)), first_step
         deviation, weight = first_deviation, first_weight
         for day in range(prices.shape[1]):
-            past, low, high = analogs[path, day], extremes[0], extremes[1]
+            past = analogs[path, day]
             has_both = day_before[past] >= 0 and (day > 0 or len(first_pattern) > 0)
             recurs = recurring if has_both else np.float32(0)
             for cell in range(cells):
@@ -139,8 +151,8 @@ def _carry(
                 own = shift[row, day, cell]
                 moved[cell] = own - past_shift[past, cell] + echo
                 stretched[cell] = stretch[row, day, cell] - past_stretch[past, cell]
-                low, high = min(low, own - np.float32(LEEWAY)), max(high, own + np.float32(LEEWAY))
-            low, high = max(low, np.float32(-_REACH)), min(high, np.float32(_REACH - 0.01))
+            low = min(extremes[0], _price(curves[0], shift[row, day].min() - np.float32(LEEWAY)))
+            high = max(extremes[1], _price(curves[0], shift[row, day].max() + np.float32(LEEWAY)))
 
             # The day goes on from the path's last deviation as it went on from its own.
             eve, last = eve_of(past, first, steps, day_before)
@@ -154,12 +166,17 @@ def _carry(
                 values[step] = past_prices[past, step] + move + spread * leanings[past, step]
             rest, out = values[first:], prices[path, day, first:]
             for step in range(len(rest)):
-                value = min(max(rest[step] + weight * gap * fading[step], low), high)
-                rest[step] = value
+                rest[step] += weight * gap * fading[step]
             deviation, weight = values[-1] - shift[row, day, -1], np.float32(1)
+
+            dear, corrected, share = (
+                curves[0],
+                curves[1],
+                strength[row_for(path, len(strength)), day],
+            )
             for step in range(len(rest)):
-                place = (np.float64(rest[step]) + _REACH) * _LINES_PER_UNIT
-                line = np.uint64(np.int64(place))
-                way = np.float32(place - np.int64(line))
-                out[step] = curve[line] + way * (curve[line + one] - curve[line])
+                price = _price(corrected, rest[step])
+                if share < 1:
+                    price = share * price + (1 - share) * _price(dear, rest[step])
+                out[step] = min(max(price, low), high)
             first = 0

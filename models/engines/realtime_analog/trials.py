@@ -20,7 +20,7 @@ _MOST_DAYS, _TIMES, _MEMBERS = 500, 24, 24
 # Days this close share their weather and their outages, and would flatter a narrow choice.
 _APART_DAYS = 14
 _PLACE_BITS = 10  # enough for the most analog days
-_PRIOR_DAYS = 5  # the weight of the first estimates, against the CRPS of that many days
+_PRIOR_DAYS = 20  # the weight of the first estimates, against the CRPS of that many days
 
 
 @dataclass(frozen=True)
