@@ -17,6 +17,7 @@ def test_simulate_against_a_url_writes_the_services_own_paths(
 ):
     (tmp_path / "history.csv").write_bytes(market_csv)
     more = ["--paths", 6, "--seed", 7, "--out", tmp_path / "out.csv", "--url", service.url]
+    more += ["--model", calibration["model"]]
     result = voltpath("simulate", tmp_path / "history.csv", *WEEK, *more)
     assert result.returncode == 0, result.stderr
     written = pd.read_csv(tmp_path / "out.csv", dtype={"rt_price": np.float32})["rt_price"]

@@ -42,7 +42,21 @@ def record(home):
             api.study(n, by_model["balancing_markov"], scenarios=2) for n in ("reduction", "tree")
         ]
         runs += map(api.new_run, studies)
-        for study in [*studies, api.study("transmission_right", by_model["coupled_markets"])]:
+        history = {"datasets": [dataset["id"]]}
+        february = api.run(
+            api.get(f"/v1/calibrations/{runs[0]['calibration']}").json(),
+            start="2027-02-01",
+            end="2027-02-03",
+        )
+        studies += [
+            api.study("transmission_right", by_model["coupled_markets"]),
+            api.study("validation", february, **history),
+            api.study("comparison", runs[0], baseline=runs[1]["id"]),
+            api.complete(
+                "study", study="backtest", models=["sarima"], start="2025-03-03", **history
+            ),
+        ]
+        for study in studies:
             url = f"/v1/studies/{study['id']}"
             urls += [url, *(f"{url}/tables/{table['name']}.csv" for table in study["tables"])]
         for run in runs:

@@ -12,7 +12,7 @@ from models.engines.realtime_analog.trials import Settings, Trials
 from models.numerics.arrays import Floats, Pools
 
 # The first of each is where the search starts. Scales are shares of the usual price.
-_SCALES, _ANALOG_DAYS, _SEASON_WEIGHTS = (0.3, 1.0), (300, 150, 75), (0.7, 0.2, 1.5)
+_SCALES, _ANALOG_DAYS, _SEASON_WEIGHTS = (0.3, 1.0, 4.0), (300, 150, 75), (0.7, 0.2, 1.5)
 _CLEAR_GAIN = 0.01  # a smaller one over the first choice is mostly luck
 
 

@@ -1,4 +1,4 @@
-"""Drivers, what-ifs, starting states and diagnostics of `realtime_bootstrap`."""
+"""Drivers and what-ifs, which the real-time models share."""
 
 from dataclasses import replace
 
@@ -7,46 +7,27 @@ import pytest
 
 from models.errors import InputError
 from models.inputs import FrameSource, Input
-from models.numerics import clock
 from models.registry import MODELS
-from tests.support.modelling import CHICAGO, Fitted, grid_of, with_columns, with_gap
+from tests.support.modelling import Fitted, grid_of, with_columns, with_gap
 
-MODEL = MODELS["realtime_bootstrap"]
 YEARS = grid_of("2028-01-01", "2031-01-01")
 JULY = grid_of("2025-07-01", "2025-08-01")
 DRIVERS = ["da_price", "load", "load_forecast", "wind", "wind_forecast"]
 
 
-@pytest.fixture(scope="module")
-def fitted(market):
-    return Fitted(MODEL, market)
+@pytest.fixture(scope="module", params=["realtime_analog", "realtime_bootstrap"])
+def model(request):
+    return MODELS[request.param]
 
 
 @pytest.fixture(scope="module")
-def full_market(market):
-    """With solar, capacities and available capacity too."""
-    size, rng = market.grid.size, np.random.default_rng(11)
-    hour = clock.wall_clock(market.grid.starts, CHICAGO) // 3600 % 24
-    sun = 6000 * np.maximum(0, np.sin((hour - 6) / 12 * np.pi)).round(6)
-
-    def by_hour(low, high):
-        return np.repeat(rng.uniform(low, high, size // 4), 4)
-
-    return with_columns(
-        market,
-        solar_forecast=sun,
-        solar=sun * by_hour(0.7, 1.1),
-        solar_capacity=np.full(size, 8000.0),
-        wind_capacity=np.full(size, 32_000.0),
-        available_capacity=by_hour(66_000, 68_000),
-        available_capacity_forecast=np.full(size, 67_000.0),
-        installed_capacity=np.full(size, 80_000.0),
-    )
+def fitted(model, market):
+    return Fitted(model, market)
 
 
 @pytest.fixture(scope="module")
-def full(full_market):
-    return Fitted(MODEL, full_market)
+def full(model, full_market):
+    return Fitted(model, full_market)
 
 
 def spike_hours(fitted, **options):
@@ -56,15 +37,6 @@ def spike_hours(fitted, **options):
 def test_faster_load_growth_gives_more_spike_hours(fitted):
     hours = [spike_hours(fitted, peak_load_growth=rate) for rate in (0, 0.02, 0.06)]
     assert hours[0] < hours[1] < hours[2]
-
-
-def test_the_papers_what_if_looks_the_grown_load_up_in_the_spike_table(market):
-    fitted = Fitted(MODEL, market, method="paper")
-    fitted.parameters.spikes.start_probability = [[0, 0.01, 0], [0, 0.01, 0]]
-    mean_steps = fitted.diagnostics["spikes"]["duration_minutes"]["mean"] / 15
-    always_tight = 8 * YEARS.size / 4 * mean_steps / (99 + mean_steps)
-    assert spike_hours(fitted) < 0.4 * always_tight
-    assert spike_hours(fitted, peak_load_growth=0.7) == pytest.approx(always_tight, rel=0.05)
 
 
 @pytest.mark.parametrize("what_if", ["wind_capacity", "solar_capacity", "installed_capacity"])
@@ -177,17 +149,24 @@ def test_a_capacity_plan_in_the_inputs_is_the_same_as_the_what_if(full, full_mar
     )
 
 
-@pytest.mark.parametrize("method", ["paper", "refined"])
-def test_forecasts_of_a_larger_system_give_larger_actuals_and_a_warning(market, method):
-    fitted = Fitted(MODEL, market, method=method)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("realtime_analog", {}),
+        ("realtime_bootstrap", {}),
+        ("realtime_bootstrap", {"method": "paper"}),
+    ],
+)
+def test_forecasts_of_a_larger_system_give_larger_actuals_and_a_warning(market, name, options):
+    fitted = Fitted(MODELS[name], market, **options)
     larger = {name: market[name] * 1.5 for name in ("load_forecast", "wind_forecast")}
     inputs = with_columns(market.only(["da_price"]), **larger)
-    for name, values in fitted.simulate(
+    for driver, values in fitted.simulate(
         market.grid, inputs=inputs, outputs=["load", "wind"]
     ).items():
-        assert values.mean() == pytest.approx(1.5 * market[name].mean(), rel=0.01)
+        assert values.mean() == pytest.approx(1.5 * market[driver].mean(), rel=0.01)
         assert np.quantile(values, 0.99) == pytest.approx(
-            1.5 * np.quantile(market[name], 0.99), rel=0.02
+            1.5 * np.quantile(market[driver], 0.99), rel=0.02
         )
     assert (
         sum(
@@ -204,14 +183,6 @@ def test_prices_follow_a_market_that_is_three_times_as_dear(fitted, market):
     prices = fitted.simulate(JULY, paths=20, inputs=dearer)["rt_price"]
     assert np.median(prices) == pytest.approx(3 * np.median(market["rt_price"][july]), rel=0.2)
     assert prices.mean() == pytest.approx(3 * market["rt_price"][july].mean(), rel=0.3)
-
-
-def test_a_run_that_is_all_spike(market):
-    fitted = Fitted(MODEL, market)
-    fitted.parameters.spikes.start_probability = np.ones_like(
-        fitted.parameters.spikes.start_probability
-    ).tolist()
-    assert fitted.simulate(JULY, outputs=["spike"])["spike"].all()
 
 
 def test_each_drivers_source_is_reported(fitted, market):
@@ -231,10 +202,12 @@ def test_an_actual_is_never_paired_with_a_forecast_from_elsewhere(fitted, market
     foreign = Input("run 1", FrameSource(with_columns(market, load_forecast=market["load"] * 0.5)))
     mixed = replace(alone, inputs=alone.inputs | {"load_forecast": foreign})
     first, second = (
-        next(MODEL.simulate(fitted.calibration, None, s, [range(2)])) for s in (alone, mixed)
+        next(fitted.model.simulate(fitted.calibration, None, s, [range(2)])) for s in (alone, mixed)
     )
     np.testing.assert_array_equal(first["rt_price"], second["rt_price"])
-    assert any("invent" in warning for warning in MODEL.review(fitted.calibration, mixed).warnings)
+    assert any(
+        "invent" in warning for warning in fitted.model.review(fitted.calibration, mixed).warnings
+    )
 
 
 def test_a_much_dearer_day_ahead_market_is_warned_of(fitted, market):
@@ -245,22 +218,6 @@ def test_a_much_dearer_day_ahead_market_is_warned_of(fitted, market):
     assert not fitted.review(market.grid, inputs=market.only(DRIVERS)).warnings
 
 
-@pytest.mark.parametrize(
-    ("last_spread", "low", "high"), [(-8, -12, -4), (8, 2, 12), (900, 30, 2000)]
-)
-def test_paths_continue_from_the_last_price(fitted, market, last_spread, low, high):
-    start = market.grid.steps_within(
-        clock.parse_instant("2025-04-10T09:00", CHICAGO, field=""), None
-    ).start
-    recent = market.part(slice(start - 96, start))
-    recent = with_columns(recent, rt_price=recent["da_price"] + (np.arange(96) == 95) * last_spread)
-    horizon = market.grid.part(slice(start, start + 4))
-    prices = fitted.simulate(horizon, paths=400, recent=recent, inputs=market.only(DRIVERS))[
-        "rt_price"
-    ]
-    assert low < np.median(prices[:, 0]) - market["da_price"][start] < high
-
-
 def test_forecast_errors_continue_from_the_last_one(fitted, market):
     recent = market.part(slice(0, 96))
     recent = with_columns(recent, load=recent["load_forecast"] + 2000)
@@ -269,64 +226,3 @@ def test_forecast_errors_continue_from_the_last_one(fitted, market):
         "load"
     ]
     assert (load[:, 0] - market["load_forecast"][96]).mean() == pytest.approx(0.9 * 2000, abs=350)
-
-
-def test_drivers_can_move_at_the_prices_own_step(market):
-    fitted = Fitted(MODEL, market, driver_step_minutes=15)
-    paths = fitted.simulate(JULY, outputs=["load"])
-    assert (np.diff(paths["load"]) != 0).mean() > 0.95
-    assert fitted.parameters.limits.ramp_limit == pytest.approx(
-        Fitted(MODEL, market).parameters.limits.ramp_limit, rel=0.01
-    )
-
-
-def test_diagnostics_say_what_was_left_out_and_what_stood_in(market, full):
-    bare = Fitted(
-        MODEL,
-        with_gap(market.only(["rt_price", "da_price", "load", "wind"]), "wind", slice(3000, None)),
-    )
-    assert bare.diagnostics["left_out"]["load_forecast"] == "is not in the history"
-    assert bare.diagnostics["scarcity_measure"] == "net_load"
-    assert "surplus_error" not in bare.diagnostics["separation"]
-    assert "wind was left out: it covers only 9% of the steps with prices." in bare.fit.warnings
-    assert (full.diagnostics["left_out"], full.diagnostics["simplifications"]) == ({}, [])
-
-
-def test_diagnostics_show_the_planted_effects(fitted):
-    separation = fitted.diagnostics["separation"]
-    short, long = separation["surplus_error"]["bands"]
-    assert short["median_spread"] > long["median_spread"] + 2
-    assert (
-        separation["surplus_error"]["spread_distance"]
-        > 3 * separation["net_load_ramp"]["spread_distance"]
-    )
-    assert (
-        separation["net_load"]["bands"][-1]["spike_share"]
-        > 5 * separation["net_load"]["bands"][0]["spike_share"]
-    )
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"surplus_limits": [7000]}, "available_capacity"),
-        ({"rt_spike_limit": 10}, "would be spikes"),
-        ({"driver_step_minutes": 20}, "multiple"),
-    ],
-)
-def test_options_that_do_not_fit_the_history_are_refused(market, options, cause):
-    with pytest.raises(InputError, match=cause):
-        Fitted(MODEL, market, **options)
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"rt_spike_limit": 1e6, "da_spike_limit": 1e6},
-        {"day_ahead_limits": [1e6]},
-        {"day_ahead_limits": [-1e6]},
-    ],
-)
-def test_limits_that_leave_a_side_empty_still_give_historys_median(market, options):
-    prices = Fitted(MODEL, market, **options).simulate(market.grid)["rt_price"]
-    assert np.median(prices) == pytest.approx(np.median(market["rt_price"]), rel=0.05)

@@ -1,7 +1,5 @@
 """Reduction and trees against brute force and an optimal-transport program."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,32 +12,10 @@ from models.studies.scenarios.fidelity import tilted
 from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.selection import distances_between, select
 from models.studies.scenarios.tree import Tree
-from tests.support.modelling import grid_of
+from tests.support.studies import Run
 
 STUDIES = {"reduction": Reduction(), "tree": Tree()}
 METRICS = {"euclidean": "euclidean", "manhattan": "cityblock", "squared": "sqeuclidean"}
-
-
-@dataclass
-class Run:
-    values: dict
-    probability: np.ndarray | None = None
-    stand_ins: dict = field(default_factory=dict)
-    labels: tuple = ("state",)
-
-    def __post_init__(self):
-        self.values = {name: np.float32(rows) for name, rows in self.values.items()}
-        self.outputs = [name for name in self.values if name not in self.stand_ins.values()]
-        count, steps = self.values[self.outputs[0]].shape
-        self.paths = range(count)
-        self.horizon = grid_of("2027-01-01", "2028-01-01", 60).part(slice(0, steps))
-
-    def batches(self, name):
-        for first in self.paths[::7]:
-            yield self.paths[first : first + 7], self.values[name][first : first + 7]
-
-    def take(self, name, paths, steps):
-        return self.values[name][paths, steps]
 
 
 def carry_out(name, run, limits=None, **fields):
