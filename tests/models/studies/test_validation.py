@@ -100,7 +100,7 @@ def test_a_true_model_is_flagged_by_chance_alone_and_a_wrong_one_for_its_fault(
 def test_by_season_days_keep_their_weekday_clock_time_and_season():
     def coded(grid):
         at = series_of(0, grid).index
-        return {"a": at.day_of_week * 24.0 + at.hour, "b": np.cos(at.dayofyear.to_numpy() / 58.13)}
+        return {"a": at.day_of_week * 24.0 + at.hour, "b": np.cos(at.day_of_year.to_numpy() / 58.13)}
 
     past, future = grid_of("2019-05-01", "2021-02-01", 60), grid_of("2027-08-10", "2030-08-10", 60)
     run = Run({name: [values] * 2 for name, values in coded(future).items()}, horizon=future)
