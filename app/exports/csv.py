@@ -14,6 +14,7 @@ from models.numerics.frame import Frame
 
 _SLICE_CELLS = 2**19
 _BARE = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
+_QUOTED = arrow_csv.WriteOptions(include_header=False, quoting_style="needed")
 
 
 def iso_stamps(instants: Ints) -> pa.Array:
@@ -31,10 +32,10 @@ def rows(keys: Mapping[str, pa.Array], values: Mapping[str, NDArray[Any]]) -> It
     return _lines(pa.table({**keys, **cells}))
 
 
-def _lines(table: pa.Table) -> Iterator[bytes]:
+def _lines(table: pa.Table, style: arrow_csv.WriteOptions = _BARE) -> Iterator[bytes]:
     for batch in table.to_batches(max(1, _SLICE_CELLS // table.num_columns)):
         sink = pa.BufferOutputStream()
-        arrow_csv.write_csv(batch, sink, _BARE)
+        arrow_csv.write_csv(batch, sink, style)
         yield sink.getvalue().to_pybytes()
 
 
@@ -52,7 +53,14 @@ def table_csv(slices: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
     for index, batch in enumerate(slices):
         if index == 0:
             yield header(batch.schema.names)
-        yield from _lines(with_iso_stamps(batch))
+        # Arrow quotes all text or none, and most tables read better with none.
+        style = _QUOTED if any(map(_needs_quotes, batch.columns)) else _BARE
+        yield from _lines(with_iso_stamps(batch), style)
+
+
+def _needs_quotes(column: pa.Array) -> bool:
+    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    return is_text and bool(pc.any(pc.match_substring_regex(column, r'[,"\r\n]')).as_py())
 
 
 def frame_csv(frame: Frame) -> Iterator[bytes]:

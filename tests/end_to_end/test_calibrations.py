@@ -103,7 +103,7 @@ def test_two_hubs_are_not_correlated_by_their_seed(api, market, calibration):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"model": "garch"}, "no model 'garch'. Choose from realtime_bootstrap"),
+        ({"model": "garch"}, "no model 'garch'. Choose from realtime_analog, "),
         ({"options": {"spike": 1}}, "options.spike: unknown field"),
         ({"options": {"day_ahead_limits": [40, 25]}}, "ascending"),
         ({"options": {"price_floor": 9, "price_cap": 1}}, "below price_cap"),

@@ -1,7 +1,10 @@
 """The manual's validation, backtest and comparison, over HTTP."""
 
+import io
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support.api import refusal, run_body
@@ -41,8 +44,10 @@ def test_a_backtest_ranks_models_and_every_table_downloads(api, dataset):
     assert study["request"]["models"][1]["options"]["spike_share"] == 0.5
     for table in study["tables"]:
         url = f"/v1/studies/{study['id']}/tables/{table['name']}"
-        assert len(api.get(f"{url}.json").json()["items"]) == table["rows"] > 0
-        assert api.get(f"{url}.csv").text.count("\n") == table["rows"] + 1
+        records = pd.DataFrame(api.get(f"{url}.json").json()["items"])
+        assert len(records) == table["rows"] > 0
+        from_csv = pd.read_csv(io.StringIO(api.get(f"{url}.csv").text))
+        pd.testing.assert_frame_equal(from_csv, records.fillna(np.nan), check_dtype=False)
     assert api.get(f"/v1/studies/{study['id']}/tables/ranking.xlsx").status_code == 200
 
 

@@ -195,7 +195,7 @@ def test_the_new_run_outlives_its_study_and_its_source(api, balancing):
 
 def test_bad_studies_are_refused_before_a_job_is_made(api, run, study):
     for body, words in (
-        ({"study": None}, "Choose from reduction, tree"),
+        ({"study": None}, "Choose from validation, backtest"),
         ({"study": "forest"}, "no study 'forest'"),
         ({"paths": 5}, "paths: unknown field. The fields of reduction are: study"),
         ({"scenarios": 0}, "scenarios: input should be greater"),

@@ -115,9 +115,11 @@ def _at_step(grid: Grid, step: int, timezone: str) -> Grid:
 def _source_days(history: Ints, run: Ints, years: int) -> tuple[Ints, Ints]:
     """For each day of history: its year, counted from 0; and in each of the run's years, the row of
     the run's day of that season and weekday, or -1."""
-    year, into = np.divmod(history - run[0] + 0.5, _YEAR)
-    nearest = (into + _YEAR * np.arange(years)[:, None]).astype(np.int64)
+    # A run of a few days is given a week's season, in which each of its weekdays can be found.
+    slack = max(0, 7 - len(run)) / 2
+    year, into = np.divmod(history - run[0] + 0.5 + slack, _YEAR)
+    nearest = np.floor(into - slack + _YEAR * np.arange(years)[:, None]).astype(np.int64)
     rows = nearest + (history - run[0] - nearest + 3) % 7 - 3
     rows += 7 * (rows < 0) - 7 * (rows >= len(run))
-    is_found = (into < len(run) + (len(run) >= 365) * 2) & (rows >= 0) & (rows < len(run))
+    is_found = (into < max(7, len(run)) + (len(run) >= 365) * 2) & (rows >= 0) & (rows < len(run))
     return (year - year[0]).astype(np.int64), np.where(is_found, rows, -1)

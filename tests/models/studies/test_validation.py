@@ -100,7 +100,10 @@ def test_a_true_model_is_flagged_by_chance_alone_and_a_wrong_one_for_its_fault(
 def test_by_season_days_keep_their_weekday_clock_time_and_season():
     def coded(grid):
         at = series_of(0, grid).index
-        return {"a": at.day_of_week * 24.0 + at.hour, "b": np.cos(at.day_of_year.to_numpy() / 58.13)}
+        return {
+            "a": at.day_of_week * 24.0 + at.hour,
+            "b": np.cos(at.day_of_year.to_numpy() / 58.13),
+        }
 
     past, future = grid_of("2019-05-01", "2021-02-01", 60), grid_of("2027-08-10", "2030-08-10", 60)
     run = Run({name: [values] * 2 for name, values in coded(future).items()}, horizon=future)
@@ -109,6 +112,17 @@ def test_by_season_days_keep_their_weekday_clock_time_and_season():
     assert found.result["columns"]["a"]["steps"] == past.size
     for key, tolerance in ((("a", "daily_shape"), 0.01), (("b", "monthly_shape"), 0.07)):
         np.testing.assert_allclose(table.loc[key, "low"], table.loc[key, "history"], atol=tolerance)
+
+
+@pytest.mark.parametrize("year", range(2018, 2025))
+def test_a_run_shorter_than_a_week_finds_its_weekdays_in_any_year(year):
+    past = grid_of(f"{year}-01-01", f"{year}-03-01", 60)
+    future = grid_of("2027-02-01", "2027-02-03", 60)
+    weekday = [series_of(0, grid).index.day_of_week.to_numpy() * 1.0 for grid in (past, future)]
+    run = Run({"a": [weekday[1]] * 2}, horizon=future)
+    found = validate(run, Frame(past, {"a": weekday[0]}))
+    assert found.result["columns"]["a"]["steps"] == 48
+    assert list(figures_of(found).loc[("level", "mean"), ["history", "mean"]]) == [0.5, 0.5]
 
 
 def test_a_longer_history_has_a_narrower_band():
