@@ -1,14 +1,18 @@
-"""What a process must settle before it imports numba or NumPy."""
+"""What a process must set before it imports numba or NumPy, and once it has started."""
 
+import gc
 import hashlib
 import os
 import tempfile
 from pathlib import Path
 
 _ROOT = Path(__file__).parent.parent
+_USUAL_THRESHOLD = gc.get_threshold()[0]
 
 
 def prepare_process() -> None:
+    # Importing and compiling make many objects and little garbage. `settle_process` undoes this.
+    gc.set_threshold(100_000)
     # Parallelism comes from tasks; threads inside them would only fight over the cores.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -23,6 +27,12 @@ def prepare_process() -> None:
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     if chosen is None or Path(chosen).name != name:
         os.environ["NUMBA_CACHE_DIR"] = str(Path(chosen or _cache_home()) / name)
+
+
+def settle_process() -> None:
+    """What is loaded now stays for good: spare each collection, and each fork, from visiting it."""
+    gc.freeze()
+    gc.set_threshold(_USUAL_THRESHOLD)
 
 
 def _cache_home() -> str:

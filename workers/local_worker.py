@@ -6,6 +6,7 @@ import sys
 import threading
 
 from app.logs import configure_logging
+from app.runtime import settle_process
 from app.settings import load_settings
 from app.store import leases
 from app.store.store import Store
@@ -14,7 +15,7 @@ from workers.runner import run_next_task
 from workers.warm_up import warm_up
 
 
-def main(worker_id: str) -> None:
+def main(worker_id: str, *, is_cold: bool) -> None:
     settings = load_settings()
     configure_logging(settings)
     warm, woken, closing = threading.Event(), threading.Event(), threading.Event()
@@ -34,7 +35,9 @@ def main(worker_id: str) -> None:
     # In a thread, because the signal may find this one holding an event's lock.
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=close).start())
     store = Store.open(settings)
-    warm_up()
+    if not is_cold:
+        warm_up()
+    settle_process()
     warm.set()
     reconciler = Reconciler(store, worker_id)
 
@@ -59,4 +62,4 @@ def main(worker_id: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[-1], is_cold="--cold" in sys.argv)

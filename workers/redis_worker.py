@@ -12,6 +12,7 @@ from rq.exceptions import StopRequested
 from rq.serializers import JSONSerializer
 
 from app.logs import configure_logging
+from app.runtime import settle_process
 from app.settings import load_settings
 from app.store import leases
 from app.store.queue import RedisQueue
@@ -82,6 +83,7 @@ def main() -> None:
     _Worker.reconciler = Reconciler(store, worker_id)
     assert isinstance(store.queue, RedisQueue)
     warm_up()
+    settle_process()
     # RQ gives up at some of Redis's faults. Voltpath waits for Redis to come back.
     while not _Worker.is_stopping:
         with surviving():

@@ -1,7 +1,6 @@
 """Compiling every kernel before the first task. RQ forks per task, and would lose the work."""
 
 import fcntl
-import gc
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -42,8 +41,6 @@ def warm_up() -> None:
     taken = [name for name, job in everything.items() if not _in_turn(name, job, wait=False)]
     for name in taken:
         _in_turn(name, everything[name], wait=True)
-    # What is loaded now stays for good: spare each collection, and each fork, from visiting it.
-    gc.freeze()
 
 
 def _in_turn(name: str, job: Callable[[], None], *, wait: bool) -> bool:

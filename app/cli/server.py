@@ -1,6 +1,5 @@
 """Running the API: in the foreground, or in a thread for one command's own use."""
 
-import gc
 import os
 import signal
 import socket
@@ -17,6 +16,7 @@ from app.api.access import is_loopback
 from app.api.main import create_app
 from app.errors import SetupError
 from app.logs import configure_logging
+from app.runtime import settle_process
 from app.settings import Settings, load_settings
 from app.store.keys import any_key_exists
 from app.store.local_workers import LocalWorkers
@@ -38,20 +38,21 @@ def serve_forever(settings: Settings, host: str, port: int, workers: int | None)
         # uvicorn raises the signal again when it is done, which would skip stopping the workers.
         for signum in (signal.SIGTERM, signal.SIGINT):
             signal.signal(signum, server.handle_exit)
-        gc.freeze()  # a full collection of all that is imported would stall the polls
+        settle_process()  # a full collection of all that is imported would stall the polls
         print(f"Voltpath is serving on {_url(listener)} (the API's pages are at /docs)", flush=True)
         server.run([listener])
 
 
 @contextmanager
 def temporary_service() -> Iterator[str]:
-    """The URL of an embedded service that leaves nothing behind."""
+    """The URL of an embedded service that compiles only what it uses, and leaves nothing."""
     with tempfile.TemporaryDirectory(prefix="voltpath-") as home:
         alone = dict.fromkeys(("database_url", "redis_url", "storage_url", "run_expiry_days"))
         settings = load_settings().model_copy(
             update={**alone, "home": Path(home), "log_level": "error"}
         )
-        with _server(settings, "127.0.0.1", 0, None) as (server, listener):
+        with _server(settings, "127.0.0.1", 0, None, warm_up=False) as (server, listener):
+            settle_process()
             url = _url(listener)
             thread = threading.Thread(target=server.run, args=([listener],))
             thread.start()
@@ -64,11 +65,11 @@ def temporary_service() -> Iterator[str]:
 
 @contextmanager
 def _server(
-    settings: Settings, host: str, port: int, workers: int | None
+    settings: Settings, host: str, port: int, workers: int | None, *, warm_up: bool = True
 ) -> Iterator[tuple[uvicorn.Server, socket.socket]]:
     if settings.redis_url and workers:
         raise SetupError("With Redis, start workers with `voltpath worker`, not with --workers.")
-    local = LocalWorkers(settings, _cores() if workers is None else workers)
+    local = LocalWorkers(settings, _cores() if workers is None else workers, warm_up=warm_up)
     store = Store.open(settings, local)
     with ExitStack() as stack:
         stack.callback(store.disconnect)

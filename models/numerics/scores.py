@@ -4,7 +4,7 @@
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from models.numerics.arrays import AnyFloats, Floats, Ints
 from models.numerics.jit import kernel
@@ -67,4 +67,4 @@ def diebold_mariano(differences: Floats, overlap: int) -> tuple[float, float]:
     statistic = differences.mean() / np.sqrt(
         (centred @ centred + 2 * lagged) / (count * (count - 1))
     )
-    return float(statistic), float(2 * special.stdtr(count - 1, -abs(statistic)))
+    return float(statistic), float(2 * scipy.special.stdtr(count - 1, -abs(statistic)))

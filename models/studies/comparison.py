@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import special
 
 from models.contract import ColumnName, Moment
 from models.errors import InputError, MissingColumnError
@@ -208,7 +208,7 @@ def _differences(
     spread = across_paths(differences, probability)
     # Weighted paths were picked, not drawn, so their scatter says nothing of the mean's error.
     error = spread["std"] / count**0.5 * (1 if probability is None else np.nan)
-    reach = error * special.stdtrit(count - 1, (1 + confidence) / 2)
+    reach = error * scipy.special.stdtrit(count - 1, (1 + confidence) / 2)
     return {
         "baseline": np.average(baseline, axis=0, weights=probability),
         "run": np.average(run, axis=0, weights=probability),

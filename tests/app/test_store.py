@@ -200,7 +200,7 @@ def test_a_part_that_is_lost_before_the_end_is_made_again_and_one_cut_later_is_n
     assert (current(store, job).status, first.read_bytes()) == ("succeeded", b"whole")
 
     with store.database.writing() as session:
-        details = {"model": "sarima", "outputs": [], "paths": 2, "seed": 0}
+        details = {"model": "sarima", "outputs": [], "paths": 2, "seed": 0, "drivers": {}}
         session.execute(update(Job).values(details=details))
     first.write_bytes(b"who")
     with pytest.raises(StorageError, match="missing or damaged"):

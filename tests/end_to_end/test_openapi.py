@@ -14,11 +14,8 @@ CHECKS = (
 
 
 # The coverage phase walks the schemas' bounds, which both deployments check in the same code.
-@pytest.mark.parametrize(
-    ("deployment", "phases"),
-    [("embedded", "examples,coverage,fuzzing"), ("cluster", "examples,fuzzing")],
-)
-def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, phases, tmp_path, small_csv):
+@pytest.mark.parametrize(("deployment", "coverage"), [("embedded", "true"), ("cluster", "false")])
+def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, coverage, tmp_path, small_csv):
     with own_service(deployment, tmp_path, workers=1, max_run_values=100_000) as service:
         api = service.api
         dataset = api.upload(small_csv)
@@ -38,18 +35,13 @@ def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, phases, tmp_pat
                 for kind, resource in ids.items()
             )
             + '[[operations]]\ninclude-method = "DELETE"\nparameters = { "path.id" = "0" }\n'
+            # It would pair each model's fields with another model's name, and get no further.
+            + '[[operations]]\ninclude-name = "POST /v1/calibrations"\n'
+            + "phases.coverage.enabled = false\n"
+            + f"[phases]\nstateful.enabled = false\ncoverage.enabled = {coverage}\n"
         )
         key = service.command("keys", "create", "--workspace", "default").strip()
-        options = [
-            "--checks",
-            CHECKS,
-            "--max-examples",
-            "8",
-            "--seed",
-            "1",
-            "--phases",
-            phases,
-        ]
+        options = ["--checks", CHECKS, "--max-examples", "8", "--seed", "1"]
         result = subprocess.run(
             [
                 sys.executable,

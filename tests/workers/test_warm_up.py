@@ -13,7 +13,6 @@ from tests.support.modelling import Fitted, grid_of
 from workers.warm_up import warm_up
 
 def compiled():
-    gc.unfreeze()
     kernels = [k for k in gc.get_objects() if isinstance(k, Dispatcher)]
     return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 

@@ -1,9 +1,9 @@
 """Making a replay keep history's duration curve and mean."""
 
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
 from models.engines.realtime_analog.neighbours import Neighbours
 from models.engines.realtime_analog.options import Correction, Persistence
@@ -12,7 +12,7 @@ from models.numerics.arrays import Floats32, Ints, as_float32
 from models.numerics.streams import Streams
 
 _REPLAYED_VALUES = 3_000_000
-_SHARES = special.ndtr(np.linspace(-1, 1, 27) * special.ndtri(0.995))
+_SHARES = np.vectorize(NormalDist().cdf)(np.linspace(-1, 1, 27) * NormalDist().inv_cdf(0.995))
 _FADING = (0.9, 0.99)  # quantiles of the days' mean day-ahead level
 _TRIED_LIFT, _MOST_LIFT = 0.4, 0.8
 

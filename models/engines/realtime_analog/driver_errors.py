@@ -5,7 +5,7 @@ their shape over the day. What carries over is the error's normal score in its c
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from models.engines.realtime_analog.persistence import autocorrelation
 from models.engines.realtime_analog.transport import eve_of
@@ -34,7 +34,7 @@ def error_pools(observed: Observed, rows: Ints) -> Pools:
         classes, ranks, sizes = OutcomeClasses.fitted(
             forecast, actual - forecast, limits, LEAST_IN_CLASS
         )
-        scores = special.ndtri(np.where(ranks < 0, np.nan, (ranks + 0.5) / sizes))
+        scores = scipy.special.ndtri(np.where(ranks < 0, np.nan, (ranks + 0.5) / sizes))
         table = DayTable(observed.driver_frame.grid).fold(scores)
         own, whole = table[rows], table[~np.isnan(table).any(axis=1)]
         if len(whole):  # a day without errors of its own borrows another's
@@ -58,7 +58,7 @@ def last_errors(recent: Observed, pools: Pools) -> LastErrors:
             expected, actual = (frame[each][seen[-1]] / fit.scale_mw for each in (forecast, name))
             rank, size = OutcomeClasses.of(name, pools).rank_of(expected, actual - expected)
             left = pools[f"{name}_fading"][0] ** (frame.grid.size - 1 - seen[-1])
-            found[name] = float(special.ndtri((rank + 0.5) / size)), float(left)
+            found[name] = float(scipy.special.ndtri((rank + 0.5) / size)), float(left)
     return found
 
 
@@ -69,7 +69,7 @@ def analog_errors(
     table = pools[f"{name}_scores"][analogs]
     opening = int(days.spans[0, 2]), score, weight, pools[f"{name}_fading"]
     _join(table, analogs, pools[f"{name}_scores"], pools["day_before"], *opening)
-    shares = special.ndtr(days.lay_own(as_float32(table)))
+    shares = scipy.special.ndtr(days.lay_own(as_float32(table)))
     return OutcomeClasses.of(name, pools).quantiles(forecast, shares)
 
 

@@ -8,7 +8,7 @@ Scores are standard normal, so persistence changes no single day's distribution.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from models.engines.realtime_analog.options import Persistence
 from models.numerics.arrays import AnyFloats, Floats, Ints
@@ -27,7 +27,7 @@ class Regime:
 
 
 def scores_of(shares: Floats) -> Floats:
-    return np.asarray(special.ndtri(np.clip(shares, 0.005, 0.995)))
+    return np.asarray(scipy.special.ndtri(np.clip(shares, 0.005, 0.995)))
 
 
 def fit_persistence(scores: Floats, deviations: Floats, patterns: Floats) -> Persistence:
@@ -71,14 +71,14 @@ def draw_luck(
     """Uniform numbers by path and day, which persist as the scores do."""
 
     def normals(purpose: str, ticks: Ints) -> Floats:
-        return np.asarray(special.ndtri(streams.uniforms(purpose, paths, ticks) + 2.0**-54))
+        return np.asarray(scipy.special.ndtri(streams.uniforms(purpose, paths, ticks) + 2.0**-54))
 
     regimes = normals("regime", np.append(days[0] - 1, days))
     regimes[:, 0] = regime.mean + regime.variance**0.5 * regimes[:, 0]
     _regress(regimes, persistence.daily)
     share = persistence.share
     return np.asarray(
-        special.ndtr(share**0.5 * regimes[:, 1:] + (1 - share) ** 0.5 * normals("day", days))
+        scipy.special.ndtr(share**0.5 * regimes[:, 1:] + (1 - share) ** 0.5 * normals("day", days))
     )
 
 

@@ -1,7 +1,7 @@
 """How the what-ifs change the chance of a day with spikes."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from models.engines.realtime_analog.options import SpikeResponse
 from models.numerics.arrays import Floats, Floats32, as_float32
@@ -23,7 +23,7 @@ def fit_response(tightness: Floats32, spike_share: Floats) -> SpikeResponse | No
     design, found = np.column_stack([np.ones(len(mw)), (mw - mw.mean()) / spread]), np.zeros(2)
     prior = np.diag([0.01, 1.0])  # keeps the slope finite where tightness tells all
     for _ in range(30):
-        chance = special.expit(design @ found)
+        chance = scipy.special.expit(design @ found)
         curvature = (design.T * chance * (1 - chance)) @ design + prior
         found += np.linalg.solve(
             curvature, design.T @ (spike_share[known] - chance) - prior @ found

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize
 
 from models.engines.realtime_analog.neighbours import Neighbours, Search, features_of
 from models.engines.realtime_analog.options import Term, Terms
@@ -110,7 +110,10 @@ class Trials:
             return loss / at_first + prior * moved @ moved, slopes / at_first + 2 * prior * moved
 
         limits = {"maxfun": 20, "ftol": 1e-5}
-        best = optimize.minimize(cost, first, jac=True, method="L-BFGS-B", options=limits).x / units
+        best = (
+            scipy.optimize.minimize(cost, first, jac=True, method="L-BFGS-B", options=limits).x
+            / units
+        )
         return {
             name: term.model_copy(update={"shift": float(shift), "stretch": float(stretch)})
             for (name, term), shift, stretch in zip(

@@ -1,7 +1,7 @@
 """Spike periods in history (algorithm 1), and what algorithm 3 samples from."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from models.engines.realtime_bootstrap.options import Method
 from models.engines.realtime_bootstrap.parameters import Limits
@@ -119,7 +119,9 @@ def start_probabilities(
     if method == "paper":
         return table
     for row, weights in zip(table, at_risk + prior_steps, strict=True):
-        row[:-1] = isotonic_regression(row[:-1], weights=weights[:-1], increasing=rises).x
+        row[:-1] = scipy.optimize.isotonic_regression(
+            row[:-1], weights=weights[:-1], increasing=rises
+        ).x
     return _matched_to_history(table, cells, periods.calm | periods.inside, pools)
 
 
@@ -176,7 +178,7 @@ def share_by_scarcity(
     steps = inside + cell_counts(cells[periods.calm], limits).sum(axis=0)[:-1]
     overall = (inside.sum() + 0.5) / (steps.sum() + 1)
     weights = steps + _PRIOR_SPIKES / overall
-    shares = isotonic_regression(
+    shares = scipy.optimize.isotonic_regression(
         (inside + _PRIOR_SPIKES) / weights, weights=weights, increasing=rises
     )
     return [float(share) for share in shares.x]
