@@ -22,14 +22,14 @@ from tests.support.api import refusal, run_body
 from tests.support.servers import own_postgres, own_redis
 from tests.support.service import Service, wait_for
 
-DECADE = {"start": "2027-01-01", "end": "2037-01-01", "paths": 112}
+DECADE = {"start": "2027-01-01", "end": "2037-01-01", "paths": 160}
 PASSWORD = "not-for-the-logs"
 
 
 @pytest.fixture(scope="module", params=["embedded", "cluster"])
 def site(request, tmp_path_factory, market_csv):
     with ExitStack() as stack:
-        site, settings = SimpleNamespace(), {"lease_seconds": 4, "task_values": 6_000_000}
+        site, settings = SimpleNamespace(), {"lease_seconds": 4, "task_values": 8_000_000}
         if request.param == "cluster":
             site.postgres = stack.enter_context(own_postgres(password=PASSWORD))
             site.redis = stack.enter_context(own_redis(PASSWORD))
