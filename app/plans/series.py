@@ -82,7 +82,9 @@ class Datasets:
             self.offers.append(Offer.of("dataset", entry, list(units)))
         self.names = offered_names(self.offers)
 
-    def frames(self, names: Collection[str], *, in_mw: Collection[str] = ()) -> list[Frame]:
+    def frames(
+        self, names: Collection[str], *, in_mw: Collection[str] = (), as_traded: bool = False
+    ) -> list[Frame]:
         """One per dataset that has any of the names, each on its own grid."""
         frames = []
         for offer in self.offers:
@@ -96,8 +98,8 @@ class Datasets:
                     unit = self._units[offer.id][column]
                     frame.columns[name] = _as_mw(frame[name], unit, frame.grid)
             prices = [name for name, column in taken.items() if "price" in (name + column).lower()]
-            is_daily = frame.grid.step_minutes == DAILY
-            frames.append(frame.with_daily_prices_carried(prices) if is_daily and prices else frame)
+            carries = prices and frame.grid.step_minutes == DAILY and not as_traded
+            frames.append(frame.with_daily_prices_carried(prices) if carries else frame)
         return frames
 
 

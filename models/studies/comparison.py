@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 from pydantic import Field
 
 from models.contract import ColumnName, Moment
@@ -110,6 +111,8 @@ class Comparison(Study[ComparisonRequest, Pair]):
                 f"A column must be in both runs. `run` has {', '.join(run.outputs)}, and "
                 f"`baseline` {', '.join(baseline.outputs)}."
             )
+        if codes := [name for name in names if name != "spike" and name in run.labels]:
+            raise InputError(f"columns: {codes[0]} holds codes, which have no mean.")
         if not np.array_equal(np.array(run.probability), np.array(baseline.probability)):
             raise InputError(
                 "The runs are not weighted in the same way, so their paths do not belong together. "
@@ -178,7 +181,7 @@ class Comparison(Study[ComparisonRequest, Pair]):
             return (
                 {"column": np.repeat(names, len(parts[0]["run"]))}
                 | {key: np.tile(values, len(names)) for key, values in keys.items()}
-                | {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+                | {key: _joined([part[key] for part in parts]) for key in parts[0]}
             )
 
         totals = table({"figure": np.array(_FIGURES)}, slice(count))
@@ -201,6 +204,11 @@ class Comparison(Study[ComparisonRequest, Pair]):
         return Findings({"paths": pair.paths, "means": means}, tables)
 
 
+def _joined(columns: list[NDArray[Any]]) -> NDArray[Any]:
+    values = np.concatenate(list(map(np.asarray, columns)))
+    return np.ma.masked_array(values, True) if np.ma.is_masked(columns[0]) else values
+
+
 def _differences(
     run: Floats, baseline: Floats, probability: Floats | None, confidence: float
 ) -> Table:
@@ -216,7 +224,7 @@ def _differences(
         "standard_error": error,
         "low": spread["mean"] - reach,
         "high": spread["mean"] + reach,
-        "is_significant": np.abs(spread["mean"]) > reach,
+        "is_significant": np.ma.masked_array(np.abs(spread["mean"]) > reach, np.isnan(reach)),
         **{key: spread[key] for key in ("p5", "p50", "p95")},
         "share_higher": np.average(differences > 0, axis=0, weights=probability),
     }

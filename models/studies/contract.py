@@ -105,8 +105,11 @@ class History(Protocol):
 
     names: list[str]
 
-    def frames(self, names: Collection[str], *, in_mw: Collection[str] = ()) -> list[Frame]:
-        """One per dataset that has any of the names, each on its own grid."""
+    def frames(
+        self, names: Collection[str], *, in_mw: Collection[str] = (), as_traded: bool = False
+    ) -> list[Frame]:
+        """One per dataset that has any of the names, each on its own grid. Unless `as_traded`, a
+        daily price holds through days without trading."""
 
 
 @dataclass(frozen=True)

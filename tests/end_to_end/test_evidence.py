@@ -79,3 +79,18 @@ def test_a_comparison_on_one_seed_is_sharper_than_on_two(api, analog):
     assert 0 < sharp["low"] < sharp["difference"] < sharp["high"]
     assert sharp["standard_error"] < blunt["standard_error"]
     assert (paired["warnings"], len(apart["warnings"])) == ([], 1)
+
+
+def test_a_daily_price_is_scored_on_its_trading_days_only(api):
+    days = pd.bdate_range("2024-01-01", "2025-02-28")
+    prices = 3 * np.exp(np.random.default_rng(1).normal(0, 0.03, len(days)).cumsum())
+    gas = api.upload(pd.DataFrame({"date": days.date, "price": prices}).to_csv(index=False))
+    body = {"datasets": [gas["id"]], "models": ["sarima"], "start": "2025-02-01", "seed": 1}
+    assert api.complete("study", study="backtest", **body)["result"]["steps"] == 20
+
+
+def test_a_single_pair_of_paths_is_neither_significant_nor_not(api, analog):
+    one, other = (api.run(analog, paths=1, seed=seed) for seed in (1, 2))
+    study = api.study("comparison", one, baseline=other["id"])
+    assert study["result"]["means"][0]["is_significant"] is None
+    assert api.table(study, "periods")["is_significant"].isna().all()

@@ -52,7 +52,7 @@ class Library:
     def history(self, entries):
         return self
 
-    def frames(self, names, in_mw=()):
+    def frames(self, names, in_mw=(), as_traded=False):
         return [frame.only(names) for frame in self._frames if frame.only(names).columns]
 
     def stop_if_unwanted(self):

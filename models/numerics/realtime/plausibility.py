@@ -44,6 +44,7 @@ def input_warnings(
     warnings = []
     if plan.is_given("da_price"):
         warnings += _dear_periods(given("da_price"), horizon, history, dear)
+        warnings += _lack_of_shape(given("da_price"), horizon, history)
     for driver in DRIVERS.values():
         for name in plan.given_columns(driver)[:1]:
             values, past = given(name), history[driver.name]
@@ -78,6 +79,23 @@ def _dear_periods(
         f"{period}s, first from {first}: a median of up to {np.nanmax(ours):.0f}, against "
         f"{dearest:.0f} in history's dearest {period}. {market.effect} "
         "Calibrate on a like period if you can."
+    ]
+
+
+def _lack_of_shape(prices: AnyFloats, horizon: Grid, history: Frame) -> list[str]:
+    def changes_a_day(rows: AnyFloats, grid: Grid) -> float:
+        steps = np.diff(rows)
+        return float(
+            (np.abs(steps) > 0).sum() / max(np.isfinite(steps).sum(), 1) * grid.steps_per_day
+        )
+
+    own, past = changes_a_day(prices, horizon), changes_a_day(history["da_price"], history.grid)
+    if horizon.size < horizon.steps_per_day or own >= min(past, 24) / 4:
+        return []
+    return [
+        f"da_price in `inputs` changes {own:.2g} times a day, and history's {past:.0f} times. Flat "
+        "days are taken as real ones, which loses the daily shape and can move the mean by a "
+        "sixth. Give hourly prices; or leave them out, and give levels as a `forward_curve`."
     ]
 
 

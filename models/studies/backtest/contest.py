@@ -47,9 +47,9 @@ class Contest:
             raise TooLittleHistoryError(f"{column} has no values.")
         grid = own.grid.part(slice(seen[0], seen[-1] + 1))
         self.view, self.origins = View(frames, grid, known), Origins.of(request, grid)
-        self._series = series = aligned(
-            (frame.only([column, *known, self.stand_in or column]) for frame in frames), grid
-        )
+        # A price that is merely carried over a weekend is no outcome: `naive` could not miss it.
+        scored = [column, *known, self.stand_in or column]
+        self._series = series = aligned(history.frames(scored, in_mw=read, as_traded=True), grid)
         self.outcomes = np.where(
             np.isnan(series[column]), series[self.stand_in or column], series[column]
         )
@@ -100,15 +100,16 @@ class Contest:
         return warnings
 
     def _too_far_ahead(self, names: list[str]) -> list[str]:
-        """A day's auction is known from about noon before it."""
+        """A day's auction is known from the early afternoon before it."""
         grid = self.view.grid
         opens = clock.wall_clock(grid.edges[self.origins.firsts], grid.timezone) % clock.DAY / 3600
-        published = np.where(opens >= 12, 48, 24) - opens
+        published = np.where(opens >= 14, 48, 24) - opens
         if (self.request.horizon_hours <= published).all():
             return []
         return [
             f"Models are given {', '.join(names)} over all {self.request.horizon_hours:g} hours, "
-            "which is further than day-ahead values are published. Later hours will score too well."
+            "which is further than day-ahead values are published: tomorrow's come at about 14:00. "
+            "Later hours will score too well."
         ]
 
 

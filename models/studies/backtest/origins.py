@@ -37,6 +37,8 @@ class Origins:
         if grid.step_minutes == DAILY:
             shown -= shown % clock.DAY
         first, last = _span(request, grid, shown)
+        if request.origin_every_hours <= 1:  # the repeated hour has its own origins
+            shown = grid.edges
         opens = np.arange(shown[first], shown[last], round(request.origin_every_hours * 3600))
         firsts, stops = shown.searchsorted([opens, opens + round(request.horizon_hours * 3600)])
         is_kept = (stops <= last) & (stops > firsts) & (np.diff(firsts, append=-1) != 0)

@@ -35,7 +35,8 @@ class Column:
             "da_price" if name == "rt_price" else f"{name}_forecast",
         )
         stand_in = run.stand_ins.get(name, name)
-        frames = sources.history.frames([name, stand_in, self.forecast_name], in_mw=run.in_mw)
+        read = [name, stand_in, self.forecast_name]
+        frames = sources.history.frames(read, in_mw=run.in_mw, as_traded=True)
         own = next(frame for frame in frames if name in frame)
         own = own.part(
             own.grid.steps_within(
@@ -43,7 +44,10 @@ class Column:
             )
         )
         if not len(seen := np.flatnonzero(own.known([name]))):
-            raise TooLittleHistoryError(f"The datasets have no {name} between `start` and `end`.")
+            raise TooLittleHistoryError(
+                f"The datasets have no {name} between `start` and `end`. Change those, or name the "
+                "others in `columns`."
+            )
         span = own.grid.part(slice(seen[0], seen[-1] + 1))
         self.match = request.match or usual_match(run.horizon, span)
         self.pairing = Pairing(run, span, self.match)

@@ -15,6 +15,7 @@ from models.numerics.arrays import AnyFloats, Flags, Floats, Ints, as_float32
 from models.numerics.days import DayTable
 from models.numerics.grid import DAILY, Grid
 from models.numerics.regrid import Regrid
+from models.numerics.streams import Streams
 from models.studies.contract import Run, take_defined
 
 Match = Literal["dates", "season"]
@@ -61,14 +62,25 @@ class Pairing:
     def values_each(self) -> int:
         return max(self.grid.size, (self._steps.stop - self._steps.start) // self._years)
 
+    @property
+    def distinct_samples(self) -> float:
+        """How many times the run's paths could fill the history."""
+        is_short = self._sources is not None and self._run.probability is None
+        times = self.covered.sum() / (self._own.size / self._years) if is_short else 1
+        return float(len(self._run.paths) * self._years / max(times, 1))
+
     def samples(self, name: str, some: range) -> Iterator[AnyFloats]:
-        """By season, paths' years are laid end to end, and sample s opens in the s-th of them."""
+        """By season, sample s opens in the s-th of all paths' years. Where its path ends, it goes
+        on in another, drawn at random, so that neighbouring samples share no more than any two."""
         size, run = max(1, _VALUES_AT_ONCE // self.values_each), self._run
         later = np.arange(1 if self._sources is None else self._sources[0].max() + 1)
         for first in range(0, len(some), size):
             opens = np.array(some[first : first + size])[:, None]
             # A weighted path stands for itself alone, so it goes on with its own first year.
-            paths = (opens + later * (run.probability is None)) // self._years % len(run.paths)
+            turns = (opens % self._years + later) // self._years * (run.probability is None)
+            luck = Streams(0).uniforms("next path", some[first : first + size], later)
+            drawn = np.take_along_axis(luck * len(run.paths), turns, axis=1).astype(np.int64)
+            paths = np.where(turns, drawn, opens // self._years)
             numbers, places = np.unique(paths, return_inverse=True)
             rows = self._to_step(take_defined(run, name, numbers, self._steps))
             for sample, own in zip(opens[:, 0], places.reshape(paths.shape), strict=True):

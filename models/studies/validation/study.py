@@ -24,6 +24,8 @@ from models.studies.validation.pairing import years_in
 from models.studies.validation.request import MOST_COLUMNS, ValidationRequest
 
 _COST = 8  # of a value, beside simulating one
+_NOT_MODELLED = {DATASETS: "given to the run", "history": "drawn from history"}
+_LEAST_DISTINCT_SAMPLES, _NOTABLE_DAYS = 10, 31
 
 
 class Validation(Study[ValidationRequest, Sources]):
@@ -82,7 +84,7 @@ class Validation(Study[ValidationRequest, Sources]):
             weights = column.pairing.probability(len(samples))
             own = [
                 {"column": name, "group": group, "figure": figure}
-                | _beside(past, made, weights, request.band)
+                | _beside(past, made, weights, request.band, is_rank="rank" in group)
                 for ((group, figure), past), made in zip(
                     column.of_history().items(), samples.T, strict=True
                 )
@@ -111,6 +113,7 @@ class Validation(Study[ValidationRequest, Sources]):
 def _names(request: ValidationRequest, sources: Sources) -> list[str]:
     run, available = sources.run, sources.history.names
     usual = [name for name in run.outputs if name in available and name not in run.labels]
+    usual = [name for name in usual if run.drivers.get(name) not in _NOT_MODELLED] or usual
     names = list(dict.fromkeys(request.columns or usual[:MOST_COLUMNS]))
     if not names or any(name not in run.outputs or name not in available for name in names):
         raise MissingColumnError(
@@ -134,12 +137,20 @@ def _warnings(
             f"{samples} samples are too few for a band of {request.band:.1%}, so their range "
             f"stands for it and too much is flagged. Use at least {enough}."
         )
+    elif (times := columns[0].pairing.distinct_samples) < _LEAST_DISTINCT_SAMPLES:
+        yield (
+            f"All of the run's paths are only {times:.1f} times as long as the history, so too "
+            "much is flagged. Use more paths, or a longer run."
+        )
+    rest = len(run.horizon.days) - round(365.25 * years_in(run.horizon, "season"))
+    if request.match == "season" and rest > _NOTABLE_DAYS:
+        yield f"By season only whole years count, so the run's last {rest} days are left out."
     for column in columns:
         name, step = column.name, column.pairing.grid.step_minutes
         if step != run.horizon.step_minutes:
             yield f"{name} is compared at history's step of {step} minutes."
-        if run.drivers.get(name) == DATASETS:
-            yield f"{name} was given to the run, so it says nothing about the model."
+        if source := _NOT_MODELLED.get(run.drivers.get(name, "")):
+            yield f"{name} was {source}, so it says nothing about the model."
         if name in run.stand_ins:
             yield (
                 f"Where {name} is undefined in a path, or blank in history, it counts as "
@@ -149,14 +160,17 @@ def _warnings(
             yield f"To compare the errors of {column.forecast_name}, add it to the run's `outputs`."
 
 
-def _beside(past: float, made: Floats, weights: Floats | None, band: float) -> dict[str, Any]:
+def _beside(
+    past: float, made: Floats, weights: Floats | None, band: float, *, is_rank: bool
+) -> dict[str, Any]:
     seen, levels = ~np.isnan(made), [(1 - band) / 2, 0.5, (1 + band) / 2]
     made, weights = made[seen], None if weights is None else weights[seen]
     # Weibull's positions leave one more sample outside with just the band's chance.
     low, median, high = np.quantile(
         made, levels, method="weibull" if weights is None else "inverted_cdf", weights=weights
     )
-    rounding = 1e-6 * max(abs(past), 1e-3)
+    # Rounding can part a tie, and that moves a rank by far more than a value.
+    rounding = 2e-4 if is_rank else 1e-6 * max(abs(past), 1e-3)
     verdict = "above" if past > high + rounding else "below" if past < low - rounding else "inside"
     return {
         "history": float(past),

@@ -226,3 +226,9 @@ def test_forecast_errors_continue_from_the_last_one(fitted, market):
         "load"
     ]
     assert (load[:, 0] - market["load_forecast"][96]).mean() == pytest.approx(0.9 * 2000, abs=350)
+
+
+def test_daily_means_in_place_of_day_ahead_prices_get_a_warning(fitted, market):
+    daily = market.only(["da_price"]).on(market.grid.whole_days())
+    told = [" ".join(fitted.review(market.grid, inputs=each).warnings) for each in (market, daily)]
+    assert ["Flat days" in text for text in told] == [False, True]

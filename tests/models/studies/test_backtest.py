@@ -258,8 +258,16 @@ def test_limits_and_warnings_come_before_the_work(market):
         )
 
     assert not checked().warnings
-    assert not checked(start="2025-11-01T12:00", horizon_hours=36).warnings
+    assert not checked(start="2025-11-01T14:00", horizon_hours=34).warnings
+    assert "14:00" in checked(start="2025-11-01T12:00", horizon_hours=36).warnings[0]
     assert "further than day-ahead values" in checked(horizon_hours=48).warnings[0]
     assert "If those are outcomes" in checked(known_in_advance=["da_price", "load"]).warnings[0]
     with pytest.raises(LimitError, match="keep_paths"):
         checked(keep_paths=True, limits=Settings(max_study_values=500_000))
+
+
+def test_hourly_origins_take_in_the_repeated_hour(market):
+    span = {"start": "2025-11-02", "end": "2025-11-03", "horizon_hours": 1, "origin_every_hours": 1}
+    found = backtest(market, models=["sarima"], column="price", paths=2, **span)
+    assert found.result["origins"] == 25
+    assert set(found.tables["by_lead"]["lead_hours"]) == {1}

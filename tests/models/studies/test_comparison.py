@@ -64,7 +64,7 @@ def test_weighted_runs_get_weighted_means_and_no_interval():
     up = np.where(np.arange(24) < 12, [[8.0], [40.0]], np.nan)
     runs = (Run({"up": rows, "spot": spot}, weights, {"up": "spot"}) for rows in (up, up * np.nan))
     (mean,) = compare(*runs).result["means"]
-    assert (mean["difference"], mean["low"], mean["is_significant"]) == (8, None, False)
+    assert (mean["difference"], mean["low"], mean["is_significant"]) == (8, None, None)
 
 
 def test_different_seeds_are_warned_of():

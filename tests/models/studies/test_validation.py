@@ -175,3 +175,34 @@ def test_history_that_cannot_be_set_beside_the_run_is_refused(fields, cause):
     january = Run({"price": np.zeros((2, 500))})
     with pytest.raises(InputError, match=cause):
         validate(january, Frame(SPRING, {"price": np.ones(SPRING.size)}), **fields)
+
+
+def test_a_true_model_passes_where_history_is_ten_times_as_long_as_the_run():
+    past, future = (
+        grid_of("2015-01-01", "2025-01-01", 1440),
+        grid_of("2027-01-01", "2028-01-01", 1440),
+    )
+    rng, flagged = np.random.default_rng(5), []
+    for _ in range(12):
+        run = Run({"price": rng.normal(size=(100, future.size))}, horizon=future)
+        found = validate(run, Frame(past, {"price": rng.normal(size=past.size)}))
+        flagged.append(found.tables["figures"]["outside"].mean())
+    assert np.mean(flagged) < 0.08
+    run = Run({"price": rng.normal(size=(40, future.size))}, horizon=future)
+    assert (
+        "only 4.0 times" in validate(run, Frame(past, {"price": np.zeros(past.size)})).warnings[0]
+    )
+
+
+def test_what_is_left_out_or_not_modelled_is_said():
+    past, future = (
+        grid_of("2024-01-01", "2025-01-01", 1440),
+        grid_of("2027-01-01", "2028-12-01", 1440),
+    )
+    values = np.random.default_rng(1).normal(size=(40, future.size))
+    run = Run({"price": values, "load": values}, horizon=future, drivers={"load": "history"})
+    history = Frame(past, dict.fromkeys(run.outputs, values[0, : past.size]))
+    found = validate(run, history)
+    assert (found.request.columns, len(found.warnings)) == (["price"], 1)
+    assert "last 335 days" in found.warnings[0]
+    assert "load was drawn from history" in validate(run, history, columns=["load"]).warnings[1]
