@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import arma_accuracy, backtests, realtime_accuracy, stack_accuracy
+from benchmarks import arma_accuracy, backtests, load_accuracy, realtime_accuracy, stack_accuracy
 from tests.support.real_data import real_folder
 from tests.support.service import Service
 
@@ -13,6 +13,7 @@ PARTS = {
     "realtime": realtime_accuracy,
     "arma": arma_accuracy,
     "stacks": stack_accuracy,
+    "loads": load_accuracy,
 }
 
 

@@ -14,7 +14,7 @@ SHOWN = ["crps", "mae", "rmse", "energy", "variogram", "coverage_80", "p_value_a
 YEAR = {"window_days": 365}
 
 
-def backtest(api, case, models, datasets=None, **fields):
+def backtest(api, case, models, datasets=None, shown=SHOWN, **fields):
     datasets = datasets or [api.upload(case.path, timezone=case.timezone)["id"]]
     began = time.perf_counter()
     study = api.complete(
@@ -26,7 +26,7 @@ def backtest(api, case, models, datasets=None, **fields):
         **case.span,
         **fields,
     )
-    ranking = api.table(study, "ranking").set_index("model")[SHOWN]
+    ranking = api.table(study, "ranking").set_index("model")[shown]
     return ranking, time.perf_counter() - began
 
 

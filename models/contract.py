@@ -61,7 +61,7 @@ def price_bounds(calibration: PriceLimits, run: PriceLimits) -> tuple[float, flo
     return floor, cap
 
 
-class Parameters(PriceLimits):
+class Labels(Strict):
     """What every model's parameters carry. The service fills in both fields."""
 
     stream_label: str = Field(
@@ -74,9 +74,13 @@ class Parameters(PriceLimits):
     )
 
 
-OptionsT = TypeVar("OptionsT", bound=PriceLimits)
-ParametersT = TypeVar("ParametersT", bound=Parameters)
-RunOptionsT = TypeVar("RunOptionsT", bound=PriceLimits)
+class Parameters(Labels, PriceLimits):
+    """Of a model of prices."""
+
+
+OptionsT = TypeVar("OptionsT", bound=Strict)
+ParametersT = TypeVar("ParametersT", bound=Labels)
+RunOptionsT = TypeVar("RunOptionsT", bound=Strict)
 StateT = TypeVar("StateT")
 
 
@@ -192,6 +196,19 @@ class Model(ABC, Generic[OptionsT, ParametersT, RunOptionsT, StateT]):
 
     @abstractmethod
     def calibrate(self, history: Frame, options: OptionsT) -> Fit[ParametersT]: ...
+
+    def pieces(self, history: Frame, options: OptionsT) -> list[range]:
+        """For a long fit: parts that workers can share. `calibrate` must give what `assemble`
+        makes of them."""
+        return []
+
+    def fit_piece(self, history: Frame, options: OptionsT, piece: range) -> Pools:
+        return {}
+
+    def assemble(
+        self, history: Frame, options: OptionsT, pieces: Sequence[Pools]
+    ) -> Fit[ParametersT]:
+        return self.calibrate(history, options)
 
     def condition(self, calibration: Calibration[ParametersT], recent: Frame) -> StateT | None:
         """The state at the end of `recent`, or None to start from the long-run state."""

@@ -4,7 +4,11 @@ from models.contract import AnyModel
 from models.engines.balancing_markov.model import BalancingMarkov
 from models.engines.bid_stack.model import BidStack
 from models.engines.block_bootstrap.model import BlockBootstrap
+from models.engines.constrained_price.model import ConstrainedPrice
 from models.engines.coupled_markets.model import CoupledMarkets
+from models.engines.holt_winters.model import HoltWinters
+from models.engines.load_equations.model import LoadEquations
+from models.engines.load_quantiles.model import LoadQuantiles
 from models.engines.realtime_analog.model import RealtimeAnalog
 from models.engines.realtime_bootstrap.model import RealtimeBootstrap
 from models.engines.sarima.model import Sarima
@@ -20,6 +24,10 @@ _ALL: list[AnyModel] = [
     SpotArmax(),
     BidStack(),
     CoupledMarkets(),
+    LoadEquations(),
+    LoadQuantiles(),
+    HoltWinters(),
+    ConstrainedPrice(),
 ]
 MODELS = {model.name: model for model in _ALL}
 

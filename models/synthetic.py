@@ -55,8 +55,8 @@ def synthetic_market(
 
 
 def with_other_prices(market: Frame, seed: int = 1) -> Frame:
-    """The market with the columns of the other models: `price`, a balancing market, and the
-    market as the first of two."""
+    """The market with the columns of the other models: `price`, a balancing market, the market
+    as the first of two, temperature, and a constraint that has no effect."""
     rng, size = np.random.default_rng(seed), market.grid.size
     spot, imbalance = market["da_price"], _persistent_noise(rng, size, 0.7)
     up, down = (np.exp(1.5 + 0.7 * _persistent_noise(rng, size, 0.8)).round(2) for _ in range(2))
@@ -69,6 +69,8 @@ def with_other_prices(market: Frame, seed: int = 1) -> Frame:
     neighbour = (0.3 * market["load"] + 400 * _persistent_noise(rng, size, 0.95)).round()
     others |= {"price_1": others["price"], "load_1": market["load"], "load_2": neighbour}
     others["price_2"] = (neighbour / 250 - 32 + 3 * _persistent_noise(rng, size, 0.8)).round(2)
+    others["temperature"] = (market["load"] / 900 - 35 + _persistent_noise(rng, size, 0.9)).round(1)
+    others["constrained"] = (_persistent_noise(rng, size, 0.9) > 0.8).astype(np.float64)
     return Frame(market.grid, market.columns | others)
 
 

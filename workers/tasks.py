@@ -34,8 +34,13 @@ class StoppedError(Exception):
 def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
     work = load_calibration(store, CalibrationRequest.model_validate(lease.job.request))
     model, history = work.model, work.history
+    if lease.task.is_survey:
+        found = model.fit_piece(history, work.options, lease.task.paths)
+        return Outcome(
+            write_arrays(store.files, lease.job.id, survey_name(lease.task.number), found)
+        )
     if work.parameters is None:
-        fit = model.calibrate(history, work.options)
+        fit = model.assemble(history, work.options, read_surveys(store.files, lease.job))
         # One bit pattern for every gap, so that the label depends on the values alone.
         modelled = (np.nan_to_num(history[name], nan=np.inf) for name in work.modelled)
         fit.parameters.stream_label = stream_label(model.name, map(np.ndarray.tobytes, modelled))

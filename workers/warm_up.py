@@ -25,6 +25,7 @@ from models.studies.scenarios.selection import distances_between, select
 from models.synthetic import synthetic_market, with_other_prices
 
 _QUICK_FITS = {"level": "none", "analog_days": 10, "season_weight": 1, "price_scale": 10}
+_QUICK_FITS |= {"burn_in": 10, "draws": 20}
 # Those that have kernels of their own.
 _WHAT_IFS = {
     "outages": [{"mw": 1, "failure_chance": 0.1, "return_chance": 0.1}],
@@ -72,7 +73,8 @@ def _use_model(model: AnyModel, market: Frame) -> None:
     outputs = model.outputs_for(fit.parameters)[0]
     what_ifs = _known_to(model.run_options_type, _WHAT_IFS)
     scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(**what_ifs), {})
-    next(model.simulate(calibration, model.condition(calibration, history), scenario, [range(2)]))
+    state = model.condition(calibration, history.part(slice(0, market.grid.size - horizon.size)))
+    next(model.simulate(calibration, state, scenario, [range(2)]))
 
 
 def _use_other_kernels() -> None:

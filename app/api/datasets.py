@@ -9,23 +9,23 @@ from pydantic import Field, field_validator
 
 from app.api.dependencies import CurrentStore, IdempotencyKey, PagingQuery
 from app.api.downloads import download, gives, stored_file
-from app.api.views import DatasetView, Page, PreviewView, page_of
+from app.api.views import DatasetKind, DatasetView, Page, PreviewView, page_of
 from app.exports.csv import table_csv
+from app.ingest.bids import read_bid_files
 from app.ingest.files.containers import printable
 from app.ingest.options import DateOrder, DecimalMark, ReadOptions
 from app.ingest.quotes import read_quote_files
 from app.ingest.reader import read_files
 from app.settings import Settings
 from app.store import quotas, resources
-from app.store.datasets import add_dataset, describe, describe_quotes
+from app.store.bids import BidTable
+from app.store.datasets import Content, add_dataset, describe, describe_quotes
 from app.store.frames import SERIES, stored_slices
 from app.store.resources import Idempotency
 from app.store.tables import Dataset
 from models.contract import Name, Strict
 from models.errors import InputError
-from models.forward.quotes import Quote
 from models.numerics import clock
-from models.numerics.frame import Frame
 from models.parsing import parse
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
@@ -37,8 +37,10 @@ class Upload(Strict):
         description="Files with the same columns are appended; others are joined on time."
     )
     name: Name | None = None
-    kind: Literal["series", "quotes"] | None = Field(
-        default=None, description="`quotes` is a table for `forward_curve`. By default `series`."
+    kind: DatasetKind | None = Field(
+        default=None,
+        description="By default `series`. `quotes` is a table for `forward_curve`, and `bids` one "
+        "of units' offers for the study `bidding`.",
     )
     timezone: str | None = Field(default=None, description="The market's clock, as an IANA name.")
     stamps: Literal["start", "end"] | None = Field(
@@ -67,12 +69,15 @@ class Upload(Strict):
     def file_names(self) -> list[str]:
         return [printable(upload.filename or "") or "upload" for upload in self.file]
 
-    def read(self, settings: Settings) -> tuple[Frame | list[Quote], dict[str, Any]]:
+    def read(self, settings: Settings) -> tuple[Content, dict[str, Any]]:
         """The content, and its description."""
         files = list(zip(self.file_names, (upload.file for upload in self.file), strict=True))
         if self.kind == "quotes":
             quotes, notes = read_quote_files(files, self._options(), settings)
             return quotes, describe_quotes(quotes, self.timezone, notes)
+        if self.kind == "bids":
+            bids = read_bid_files(files, self._options(), settings)
+            return bids, bids.describe()
         reading = read_files(files, self._options(), settings)
         return reading.frame, describe(reading.frame, reading.units, reading.headers, reading.notes)
 
@@ -121,16 +126,22 @@ def preview_dataset(upload: UploadForm, store: CurrentStore) -> PreviewView:
     frame, details = upload.read(store.settings)
     if isinstance(frame, list):
         return PreviewView.model_validate(details | {"sample": [dict(quote) for quote in frame]})
-    steps = range(frame.grid.size)
+    if isinstance(frame, BidTable):
+        rows = frame.table.take(_ends(len(frame.table))).to_pylist()
+        return PreviewView.model_validate(details | {"sample": rows})
     sample = [
         {"timestamp": clock.iso(frame.grid.edges[step])}
         | {
             name: None if math.isnan(values[step]) else float(values[step])
             for name, values in frame.columns.items()
         }
-        for step in sorted({*steps[:_PREVIEW_ROWS], *steps[-_PREVIEW_ROWS:]})
+        for step in _ends(frame.grid.size)
     ]
     return PreviewView.model_validate(details | {"sample": sample})
+
+
+def _ends(count: int) -> list[int]:
+    return sorted({*range(count)[:_PREVIEW_ROWS], *range(count)[-_PREVIEW_ROWS:]})
 
 
 @router.get("")

@@ -9,12 +9,16 @@ from app.api.downloads import download, gives, stored_file, streamed
 from app.api.job_routes import job_router
 from app.api.views import Page, PartView, RunView, SummaryView
 from app.errors import NotFoundError
+from app.exports.csv import table_csv
 from app.exports.paths import paths_csv, paths_parquet
+from app.exports.quantiles import QuantileTable
 from app.exports.selection import Selection, select
 from app.exports.summary import summary_json
+from app.exports.tables import table_json, table_xlsx
 from app.exports.wide import WideTable
 from app.plans.requests import RunRequest
 from app.plans.runs import plan_run
+from app.store.frames import parquet_pieces
 from app.store.runs import RunResult, part_name
 from app.store.store import Store
 from models.contract import Moment, Strict
@@ -51,6 +55,16 @@ class SummaryQuery(Filters):
     peak: str | None = Field(
         default=None, description="In place of the run's: a convention's name, or hours as JSON."
     )
+
+
+class QuantilesQuery(Filters):
+    levels: str = Field(default="0.1,0.5,0.9", max_length=2000)
+
+    def table_of(self, store: Store, id: str) -> QuantileTable:
+        return QuantileTable(self.applied_to(store, id), self.levels)
+
+
+_Quantiles = Annotated[QuantilesQuery, Query()]
 
 
 @router.get("/{id}/paths.parquet", **gives("parquet"))
@@ -115,6 +129,30 @@ def run_summary(
         "peak": _PEAK.dump_python(peak, mode="json"),
     }
     return streamed(summary_json(selection, means, heading), "json")
+
+
+@router.get("/{id}/quantiles.csv", **gives("csv"))
+def run_quantiles_csv(id: str, query: _Quantiles, store: CurrentStore) -> StreamingResponse:
+    """A row per step and output: `timestamp`, `column`, `mean`, then `p10` and the like."""
+    return download(table_csv(query.table_of(store, id).slices()), f"quantiles-{id}.csv")
+
+
+@router.get("/{id}/quantiles.json", **gives("json"))
+def run_quantiles_json(id: str, query: _Quantiles, store: CurrentStore) -> StreamingResponse:
+    return streamed(table_json(query.table_of(store, id).slices()), "json")
+
+
+@router.get("/{id}/quantiles.parquet", **gives("parquet"))
+def run_quantiles_parquet(id: str, query: _Quantiles, store: CurrentStore) -> StreamingResponse:
+    table = query.table_of(store, id)
+    return download(parquet_pieces(table.schema, table.slices()), f"quantiles-{id}.parquet")
+
+
+@router.get("/{id}/quantiles.xlsx", **gives("xlsx"))
+def run_quantiles_xlsx(id: str, query: _Quantiles, store: CurrentStore) -> StreamingResponse:
+    table = query.table_of(store, id)
+    pieces = table_xlsx("quantiles", table.schema.names, table.rows, table.slices())
+    return download(pieces, f"quantiles-{id}.xlsx")
 
 
 def _peak(given: Any) -> PeakName | PeakHours:

@@ -49,14 +49,20 @@ class ColumnView(BaseModel):
     max: float
 
 
+DatasetKind = Literal["series", "quotes", "bids"]
+
+
 class Description(BaseModel):
-    kind: Literal["series", "quotes"] = "series"
-    timezone: str | None = Field(description="Null for quotes that take each run's clock.")
+    kind: DatasetKind = "series"
+    timezone: str | None = Field(description="Null for quotes or bids that were given none.")
     step_minutes: int | None = Field(description="Null for quotes.")
     start: datetime
     end: datetime = Field(description="Exclusive.")
     rows: int
     columns: list[ColumnView]
+    units: dict[str, int] | None = Field(
+        default=None, description='For bids: how many offer in each region, and in none ("").'
+    )
     notes: list[str] = Field(description="Every guess and repair that was made.")
 
 
@@ -115,8 +121,8 @@ class RunView(OnClock, JobView):
     outputs: list[str]
     peak: PeakName | PeakHours
     drivers: dict[str, str] = Field(
-        description="Each driver's source: `datasets`, `run <id>`, `history`, `simulated`, "
-        "`forecast` (taken to equal it) or `none`."
+        description="Each driver's source: `datasets`, `run <id>`, `history`, `calendar`, "
+        "`simulated`, `forecast` (taken to equal it) or `none`."
     )
     starting_state: str | None = Field(
         default=None, description="From `history`, `inputs` or `calibration`, or `long_run`."

@@ -17,8 +17,8 @@ _BARE = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
 _QUOTED = arrow_csv.WriteOptions(include_header=False, quoting_style="needed")
 
 
-def iso_stamps(instants: Ints) -> pa.Array:
-    text = pc.cast(pa.array(instants, pa.timestamp("s")), pa.string())
+def iso_stamps(instants: Ints | pa.Array) -> pa.Array:
+    text = pc.cast(pa.array(instants).cast(pa.timestamp("s")), pa.string())
     return pc.binary_join_element_wise(pc.replace_substring(text, " ", "T"), "Z", "")
 
 
@@ -41,7 +41,7 @@ def _lines(table: pa.Table, style: arrow_csv.WriteOptions = _BARE) -> Iterator[b
 
 def with_iso_stamps(batch: pa.RecordBatch) -> pa.Table:
     columns = [
-        iso_stamps(column.cast(pa.int64()).to_numpy() // 1_000_000)
+        iso_stamps(pc.divide(column.cast(pa.int64()), 1_000_000))
         if pa.types.is_timestamp(column.type)
         else column
         for column in batch.columns

@@ -47,10 +47,11 @@ def plan_calibration(store: Store, request: CalibrationRequest) -> JobPlan:
     if work.parameters is None:
         work.model.check_history(work.history, work.options)
         echo |= {"options": work.options.model_dump(mode="json"), "start": start, "end": end}
+        pieces = work.model.pieces(work.history, work.options)
         needs: list[Any] = [(Dataset, id_of(entry)) for entry in request.datasets]
     else:
         echo |= {"timezone": grid.timezone, "step_minutes": grid.step_minutes}
-        needs = [(Job, source) for source in [work.parameters.history_of] if source]
+        pieces, needs = [], [(Job, source) for source in [work.parameters.history_of] if source]
     details = {
         "model": work.model.name,
         "timezone": grid.timezone,
@@ -61,7 +62,8 @@ def plan_calibration(store: Store, request: CalibrationRequest) -> JobPlan:
         "unused_columns": work.unused_columns,
     }
     size = 8 * grid.size * len(work.history.columns) + _POOL_BYTES
-    return JobPlan("calibration", echo, details, _window_warnings(request, grid), needs, bytes=size)
+    warnings = _window_warnings(request, grid)
+    return JobPlan("calibration", echo, details, warnings, needs, bytes=size, surveys=pieces)
 
 
 def load_calibration(store: Store, request: CalibrationRequest) -> CalibrationWork:

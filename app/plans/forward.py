@@ -37,7 +37,7 @@ class ForwardCurve:
     ) -> None:
         columns, horizon = model.columns_of(calibration.parameters), scenario.horizon
         # A model of one series takes that for its price, whatever its name.
-        sole = columns.modelled if len(columns.modelled) == 1 else ()
+        sole = columns.modelled if len(columns.modelled) == 1 and not columns.powers else ()
         prices = [n for n in scenario.outputs if n in sole or is_power_price(n) or "price" in n]
         prices.sort(key=lambda name: not (name in sole or is_power_price(name)))
         own = [n for n in prices if n not in columns.drivers and n not in model.stand_ins]

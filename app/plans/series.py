@@ -15,7 +15,7 @@ from models.numerics.frame import Frame
 from models.numerics.grid import DAILY, Grid
 from models.references import Entry, id_of
 
-_POWER_WORDS = {"load", "wind", "solar", "capacity", "flow"}
+_POWER_WORDS = {"load", "wind", "solar", "capacity", "flow", "limit"}
 _MEGA = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 
 

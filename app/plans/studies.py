@@ -8,7 +8,8 @@ from app.plans.requests import RunRequest, StudyBody
 from app.plans.runs import RunWork, load_run, plan_run
 from app.plans.series import Datasets
 from app.plans.weights import inherit_weights, probability_of
-from app.store import jobs
+from app.store import jobs, resources
+from app.store.bids import StoredBids
 from app.store.jobs import JobPlan
 from app.store.runs import RunResult
 from app.store.store import Store
@@ -41,6 +42,10 @@ class StudyLibrary:
     def history(self, entries: Sequence[Entry]) -> Datasets:
         self.needs += [(Dataset, id_of(entry)) for entry in entries]
         return Datasets(self._store, entries)
+
+    def bids(self, id: str) -> StoredBids:
+        self.needs.append((Dataset, id))
+        return StoredBids(self._store.files, resources.get(self._store, Dataset, id))
 
     def simulation(self, request: OfSimulation) -> Simulation:
         as_run, weights = inherit_weights(self._store, _run_request(self._store, request))

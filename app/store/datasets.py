@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.store import resources, trash
+from app.store.bids import BidTable
 from app.store.faults import DATABASE_AWAY
 from app.store.files import Files, Written
 from app.store.frames import FORMAT, SERIES, parquet_pieces, stored_slices, write_frame
@@ -15,6 +16,8 @@ from app.store.tables import Dataset
 from models.forward.quotes import Quote, Quotes
 from models.numerics import clock
 from models.numerics.frame import Frame
+
+Content = Frame | list[Quote] | BidTable
 
 
 def describe(
@@ -83,7 +86,7 @@ def read_quotes(files: Files, id: str) -> list[Quote]:
 def add_dataset(
     store: Store,
     name: str,
-    content: Frame | list[Quote],
+    content: Content,
     details: dict[str, Any],
     idempotency: resources.Idempotency | None,
 ) -> Dataset:
@@ -92,6 +95,8 @@ def add_dataset(
     try:
         if isinstance(content, Frame):
             size = write_frame(store.files, id, content).bytes
+        elif isinstance(content, BidTable):
+            size = content.write(store.files, id).bytes
         else:
             size = _write_quotes(store.files, id, content).bytes
         kept = resources.add(

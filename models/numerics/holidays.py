@@ -1,6 +1,7 @@
 """Public holidays, by a calendar's name or as a list of dates."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated
 
 import holidays as holiday_calendars
@@ -27,15 +28,17 @@ HOLIDAYS_ARE = "`nerc`, a country or region code such as `DE` or `AU-QLD`, or a 
 def is_holiday(days: Ints, holidays: Holidays) -> Flags:
     """For ascending days."""
     first, last = clock.year_of(days[[0, -1]])
-    years = range(first, last + 1)
-    if holidays == "nerc":
-        dates = [day for year in years for day in nerc_holidays(year)]
-    elif isinstance(holidays, str):
-        country, _, region = holidays.partition("-")
-        dates = list(holiday_calendars.country_holidays(country, region or None, years=years))
-    else:
-        dates = holidays
+    dates = _dates_of(holidays, first, last) if isinstance(holidays, str) else holidays
     return np.isin(days, np.array(dates, dtype="datetime64[D]").astype(np.int64))
+
+
+@lru_cache(maxsize=64)
+def _dates_of(calendar: str, first_year: int, last_year: int) -> list[date]:
+    years = range(first_year, last_year + 1)
+    if calendar == "nerc":
+        return [day for year in years for day in nerc_holidays(year)]
+    country, _, region = calendar.partition("-")
+    return list(holiday_calendars.country_holidays(country, region or None, years=years))
 
 
 def nerc_holidays(year: int) -> list[date]:

@@ -1,6 +1,7 @@
 """Means by calendar period and block, and their spread across paths."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -55,18 +56,26 @@ class PeriodMeans:
         return means
 
 
-def across_paths(means: Floats, probability: Floats | None = None) -> dict[str, Floats]:
+def across_paths(
+    means: Floats, probability: Floats | None = None, percentiles: Sequence[float] = PERCENTILES
+) -> dict[str, Floats]:
     """The mean, the sample standard deviation and percentiles of each column."""
     if probability is not None:
-        return _weighted(means, probability)
+        return _weighted(means, probability, percentiles)
     percentile = np.nanpercentile if np.isnan(means).any() else np.percentile
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # one path has no std
         figures = {"mean": np.nanmean(means, axis=0), "std": np.nanstd(means, axis=0, ddof=1)}
-        levels = percentile(means, PERCENTILES, axis=0)
-    return figures | {f"p{level}": row for level, row in zip(PERCENTILES, levels, strict=True)}
+        levels = percentile(means, percentiles, axis=0)
+    return figures | dict(zip(map(percentile_name, percentiles), levels, strict=True))
 
 
-def _weighted(means: Floats, probability: Floats) -> dict[str, Floats]:
+def percentile_name(percentile: float) -> str:
+    return f"p{percentile:g}".replace(".", "_")
+
+
+def _weighted(
+    means: Floats, probability: Floats, percentiles: Sequence[float]
+) -> dict[str, Floats]:
     """Weighted paths are a distribution, not a sample: a percentile is one of their values."""
     weights = np.where(np.isnan(means), 0, probability[:, None])
     weights /= np.where((total := weights.sum(axis=0)) > 0, total, np.nan)
@@ -75,7 +84,7 @@ def _weighted(means: Floats, probability: Floats) -> dict[str, Floats]:
     figures = {"mean": mean, "std": np.sqrt((weights * (values - mean) ** 2).sum(axis=0))}
     order, periods = means.argsort(axis=0), np.arange(means.shape[1])
     reached = np.take_along_axis(weights, order, axis=0).cumsum(axis=0)
-    for level in PERCENTILES:
+    for level in percentiles:
         place = (reached >= level / 100 - 1e-12).argmax(axis=0)
-        figures[f"p{level}"] = means[order[place, periods], periods]
+        figures[percentile_name(level)] = means[order[place, periods], periods]
     return figures

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from models.bids import Bids
 from models.contract import Calibration, Moment, Name, Paths, Scenario, Strict
 from models.numerics.arrays import Floats, Floats32, Ints, Pools
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.peak import PeakHours, PeakName
-from models.references import Entry, RunHistory, RunInputs
+from models.references import Entries, Entry, RunHistory, RunInputs
 
 Table = dict[str, NDArray[Any]]  # columns of one length; instants are datetime64, in UTC
 
@@ -27,6 +28,12 @@ def stacked(rows: Iterable[dict[str, Any]]) -> Table:
     """From one row or more."""
     listed = list(rows)
     return {name: np.array([row[name] for row in listed]) for name in listed[0]}
+
+
+def joined(tables: Iterable[Table]) -> Table:
+    """One or more with the same columns, end to end."""
+    listed = list(tables)
+    return {name: np.concatenate([table[name] for table in listed]) for name in listed[0]}
 
 
 def rows_of(table: Table) -> list[dict[str, Any]]:
@@ -42,6 +49,12 @@ class StudyRequest(Strict):
 
 class OfRun(StudyRequest):
     run: str = Field(description="A run's id. The study waits for it to finish.")
+
+
+class OfHistory(StudyRequest):
+    datasets: Entries = Field(min_length=1)
+    start: Moment | None = None
+    end: Moment | None = None
 
 
 class OfSimulation(StudyRequest):
@@ -130,6 +143,8 @@ class Library(Protocol):
         """Its paths can be read once the study is under way."""
 
     def history(self, entries: Sequence[Entry]) -> History: ...
+
+    def bids(self, id: str) -> Bids: ...
 
     def simulation(self, request: OfSimulation) -> Simulation: ...
 

@@ -2,7 +2,9 @@
 
 from models.errors import UnknownStudyError
 from models.studies.backtest.study import Backtest
+from models.studies.bidding.study import Bidding
 from models.studies.comparison import Comparison
+from models.studies.constraint_effects.study import ConstraintEffects
 from models.studies.contract import AnyStudy
 from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.tree import Tree
@@ -16,6 +18,8 @@ _ALL: list[AnyStudy] = [
     Reduction(),
     Tree(),
     TransmissionRight(),
+    ConstraintEffects(),
+    Bidding(),
 ]
 STUDIES = {study.name: study for study in _ALL}
 

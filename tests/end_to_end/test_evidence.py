@@ -1,21 +1,16 @@
 """The manual's validation, backtest and comparison, over HTTP."""
 
 import io
-import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.support.api import refusal, run_body
-from tests.support.manual import examples
+from tests.support.manual import filled_in
 
-
-def from_manual(index, **ids):
-    text = examples("evidence.md", "json")[index]
-    for name, resource in ids.items():
-        text = text.replace(f"<{name}>", resource["id"])
-    return json.loads(text)
+from_manual = partial(filled_in, "evidence.md")
 
 
 @pytest.fixture(scope="module")

@@ -9,10 +9,15 @@ import pytest
 from models.errors import InputError, TooLittleHistoryError
 from models.registry import MODELS
 from models.synthetic import synthetic_market, with_other_prices
-from tests.support.modelling import Fitted, grid_of, with_columns
+from tests.support.modelling import Fitted, grid_of, quickly, with_columns
 
-pytestmark = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS, scope="module")
+OF_PRICES = [name for name, m in MODELS.items() if "price_cap" in m.options_type.model_fields]
 FORTNIGHT = grid_of("2027-03-07T10:15", "2027-03-21")
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def model(request):
+    return MODELS[request.param]
 
 
 @pytest.fixture(scope="module")
@@ -22,13 +27,12 @@ def market(market):
 
 @pytest.fixture(scope="module")
 def fitted(model, market):
-    return Fitted(model, market)
+    return Fitted(model, market, **quickly(model))
 
 
 def on_all_history(model, market):
     """A model with a short window would keep the level of that window alone."""
-    has_window = "window_hours" in model.options_type.model_fields
-    return Fitted(model, market, **({"window_hours": 8760} if has_window else {}))
+    return Fitted(model, market, **quickly(model, window_hours=8760))
 
 
 def headline(paths):
@@ -93,13 +97,15 @@ def test_the_seed_and_the_label_each_change_the_paths(fitted, model):
 
 
 def test_calibrating_twice_gives_the_same_paths(fitted, model, market):
-    again = Fitted(model, market)
+    again = Fitted(model, market, **quickly(model))
     np.testing.assert_array_equal(
         headline(again.simulate(FORTNIGHT)), headline(fitted.simulate(FORTNIGHT))
     )
 
 
-def test_prices_respect_the_floor_and_the_cap(model, market):
+@pytest.mark.parametrize("name", OF_PRICES)
+def test_prices_respect_the_floor_and_the_cap(name, market):
+    model = MODELS[name]
     fitted = Fitted(model, market, price_floor=12.5, price_cap=500)
     outputs = [headline_name(fitted), *model.stand_ins]
     prices = list(fitted.simulate(FORTNIGHT, outputs=outputs, price_cap=25).values())
@@ -138,8 +144,9 @@ def test_negative_prices_and_gaps(model, market):
             holed[name][start : start + rng.integers(1, 200)] = np.nan
     fitted = on_all_history(model, with_columns(market, **holed))
     past = market[headline_name(fitted)]
-    share = (sound_prices(fitted, market.grid) < 0).mean()
-    assert share == pytest.approx((past < 30).mean(), abs=0.04)
+    shift, level = (30, 30) if model.name in OF_PRICES else (0, np.median(past))
+    share = (sound_prices(fitted, market.grid) + shift < level).mean()
+    assert share == pytest.approx((past < level).mean(), abs=0.04 if shift else 0.1)
 
 
 def test_a_single_step(fitted):

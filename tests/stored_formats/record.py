@@ -16,6 +16,8 @@ from app.store.frames import FORMAT
 from models.registry import MODELS
 from models.synthetic import synthetic_market, with_other_prices
 from tests.support.api import run_body
+from tests.support.bids import dispatch_csv, offers_csv
+from tests.support.modelling import quickly
 from tests.support.service import Service
 
 
@@ -29,7 +31,7 @@ def record(home):
         urls = [f"/v1/datasets/{dataset['id']}{rest}" for rest in ("", "/data.csv")]
         runs = []
         for model in MODELS:
-            calibration = api.calibrate(dataset, model)
+            calibration = api.calibrate(dataset, model, options=quickly(MODELS[model]))
             runs.append(api.run(calibration, paths=3, end="2027-03-10"))
             urls += [f"/v1/calibrations/{calibration['id']}"]
         by_model = dict(zip(MODELS, runs, strict=True))
@@ -55,6 +57,13 @@ def record(home):
             api.complete(
                 "study", study="backtest", models=["sarima"], start="2025-03-03", **history
             ),
+        ]
+        bids = api.upload(offers_csv(), kind="bids")
+        urls += [f"/v1/datasets/{bids['id']}{rest}" for rest in ("", "/data.csv")]
+        offered = {"datasets": [api.upload(dispatch_csv())["id"]], "end": "2013-07-31T12:00"}
+        studies += [
+            api.complete("study", study="bidding", bids=bids["id"], region="QLD1", **offered),
+            api.complete("study", study="constraint_effects", levels=[0.2, 0.8], **history),
         ]
         for study in studies:
             url = f"/v1/studies/{study['id']}"

@@ -13,3 +13,11 @@ def examples(page, language):
 
 def json_example(page, index=0):
     return json.loads(examples(page, "json")[index])
+
+
+def filled_in(page, index, **resources):
+    """A JSON example with each `<name>` replaced by that resource's id."""
+    text = examples(page, "json")[index]
+    for name, resource in resources.items():
+        text = text.replace(f"<{name}>", resource["id"])
+    return json.loads(text)

@@ -26,6 +26,12 @@ def with_gap(frame, name, steps):
     return with_columns(frame, **{name: values})
 
 
+def quickly(model, **options):
+    """Those of the options that the model has, and a short chain if it samples."""
+    wanted = {"burn_in": 20, "draws": 40} | options
+    return {k: v for k, v in wanted.items() if k in model.options_type.model_fields}
+
+
 class Fitted:
     def __init__(self, model, market, **options):
         chosen = model.options_type(**options)

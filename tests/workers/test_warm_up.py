@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 from app.store.parquet.chunks import PathsEncoder
 from models.registry import MODELS
 from models.synthetic import synthetic_market, with_other_prices
-from tests.support.modelling import Fitted, grid_of
+from tests.support.modelling import Fitted, grid_of, quickly
 from workers.warm_up import warm_up
 
 def compiled():
@@ -21,12 +21,13 @@ before = compiled()
 assert len(before) > 10
 market = with_other_prices(synthetic_market(step_minutes=60))
 horizon = grid_of("2025-06-01", "2025-07-01", 60)
+recent = market.part(market.grid.steps_within(None, horizon.start))
 for model in MODELS.values():
-    fitted = Fitted(model, market, price_cap=900)
+    fitted = Fitted(model, market, **quickly(model, price_cap=900))
     outputs = model.outputs_for(fitted.parameters)[0]
     columns = model.columns_of(fitted.parameters)
     for inputs in (None, market.only(columns.drivers), market.only(columns.needs)):
-        paths = fitted.simulate(horizon, inputs=inputs, outputs=outputs, recent=market)
+        paths = fitted.simulate(horizon, inputs=inputs, outputs=outputs, recent=recent)
         PathsEncoder(horizon.starts).encode(range(4), paths.values())
 assert compiled() == before, compiled() - before
 """

@@ -6,8 +6,8 @@ from pydantic import Field
 from models.contract import Strict
 from models.numerics.arrays import AnyFloats, Floats, Floats32
 from models.numerics.grid import Grid
+from models.numerics.growth import growth_factors
 from models.numerics.jit import kernel
-from models.numerics.stacks.what_ifs import growth_factors
 from models.numerics.transforms import Transform
 
 _YEAR = 365

@@ -15,6 +15,7 @@ from models.numerics.arrays import Floats, Floats32, Ints, Pools, as_float32
 from models.numerics.days import DayTable
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
+from models.numerics.growth import growth_factors
 from models.numerics.prices import CENT, settle
 from models.numerics.stacks import kernels
 from models.numerics.stacks.history import GAS, daily_gas, log_gas
@@ -22,7 +23,7 @@ from models.numerics.stacks.parameters import Market, StackParameters
 from models.numerics.stacks.shapes import Days
 from models.numerics.stacks.state import StackState
 from models.numerics.stacks.weights import DRIFT, KEPT, LEVEL_KEPT, Belief, filter_weights, rules_of
-from models.numerics.stacks.what_ifs import MarketWhatIfs, Unavailable, growth_factors
+from models.numerics.stacks.what_ifs import MarketWhatIfs, Unavailable
 from models.numerics.streams import Streams
 
 _NOTABLE_RISE, _NOTABLE_SHORTAGE = 1.5, 3  # times the price

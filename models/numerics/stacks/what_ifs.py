@@ -10,6 +10,7 @@ from models.errors import InputError
 from models.numerics import clock
 from models.numerics.arrays import Floats, Floats32, Keys, as_float32
 from models.numerics.grid import DAILY, Grid
+from models.numerics.growth import BaseYear, Growth
 from models.numerics.jit import kernel
 from models.numerics.streams import Streams, high_half, random_bits
 
@@ -49,7 +50,7 @@ class Maintenance(Strict):
 
 
 class MarketWhatIfs(Strict):
-    load_growth: float = Field(default=0, ge=-0.5, le=0.5, description="Per year: 0.02 is 2%.")
+    load_growth: Growth = 0
     outages: list[Outages] = Field(
         default=[], max_length=50, description="On top of those that history had."
     )
@@ -146,16 +147,5 @@ def _count_outages(
                 out[path, day] += age > 0
 
 
-def growth_factors(growth: float, base_year: int | None, horizon: Grid) -> Floats:
-    """At each step. Growth compounds by calendar year, from the base year or the run's first."""
-    years, steps = horizon.years()
-    return np.repeat((1 + growth) ** (years - (base_year or years[0])), steps)
-
-
 class StackRunOptions(PriceLimits):
-    base_year: int | None = Field(
-        default=None,
-        ge=1900,
-        le=2200,
-        description="Growth counts from it. By default history's last.",
-    )
+    base_year: BaseYear = None

@@ -10,7 +10,7 @@ from models.numerics import clock
 from models.numerics.frame import Frame
 from models.registry import MODELS
 from models.synthetic import synthetic_market, with_other_prices
-from tests.support.modelling import CHICAGO, grid_of, with_columns, with_gap
+from tests.support.modelling import CHICAGO, grid_of, quickly, with_columns, with_gap
 from tests.support.studies import Library, carry_out, check, series_of
 
 NOVEMBER = {"start": "2025-10-28", "end": "2025-11-12"}  # clocks go back on the 2nd
@@ -50,7 +50,7 @@ def test_nothing_after_the_origin_but_the_declared_columns_reaches_a_forecast(mo
             noise *= frame.grid.edges[1:] > instant
             changed = {k: v + noise for k, v in frame.columns.items() if is_corrupted(k)}
             frames.append(with_columns(frame, **changed))
-        options = {"level": "none"} if "level" in model.options_type.model_fields else {}
+        options = quickly(model, level="none")
         return backtest(
             *frames,
             models=[{"model": model.name, "options": options}],

@@ -1,0 +1,1 @@
+"""Bayesian quantile regression for each interval of the day: Li (2016), chapter 4."""

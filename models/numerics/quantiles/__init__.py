@@ -1,0 +1,1 @@
+"""Quantile regression: exact, and by sampling. A design has a row per observation."""

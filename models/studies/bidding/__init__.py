@@ -1,0 +1,1 @@
+"""How units bid around price spikes: Li (2016), chapter 6."""

@@ -1,0 +1,53 @@
+import io
+
+import pandas as pd
+import pytest
+
+from app.ingest.bids import read_bid_files
+from app.ingest.options import ReadOptions
+from app.settings import Settings
+from models.errors import VoltpathError
+
+HEAD = "timestamp,duid,offer_time,price_band_1,price_band_2,band_avail_1,band_avail_2\n"
+ROWS = "2024-11-03 00:00,A,2024-11-02 09:00,-5,90,10,20\n2024-11-03 00:30,A,,-5,90,10,\n"
+
+
+def read(text, **options):
+    options = ReadOptions(**{"timezone": "America/Chicago"} | options)
+    return read_bid_files([("bids.csv", io.BytesIO(text.encode()))], options, Settings())
+
+
+def test_local_times_blanks_and_repeats_are_read_with_notes():
+    found = read(HEAD + ROWS + ROWS)
+    first, second = found.table.to_pylist()
+    assert (first["timestamp"], first["band_avail_2"]) == (pd.Timestamp("2024-11-03T05:00Z"), 20)
+    assert (second["offer_time"], second["band_avail_2"], found.step_minutes) == (None, 0, 30)
+    assert {"A blank quantity was taken as 0 MW.", "2 repeated rows were dropped."} <= set(
+        found.notes
+    )
+
+
+def test_aemos_headers_name_the_end_of_an_interval():
+    head = "INTERVAL_DATETIME;DUID;made;PRICEBAND1;PRICEBAND2;BANDAVAIL1;BANDAVAIL2\n"
+    text = head + ROWS.replace(",", ";").replace(";90;", ";90,5;")
+    first = read(text, columns={"offer_time": "made"}).table.to_pylist()[0]
+    assert (first["timestamp"], first["price_band_2"]) == (pd.Timestamp("2024-11-03T04:30Z"), 90.5)
+    assert first["offer_time"] == pd.Timestamp("2024-11-02T14:00Z")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (HEAD.replace("duid", "plant") + ROWS, "no column 'duid'"),
+        (HEAD.replace("band_avail_2", "other") + ROWS, "no column 'band_avail_2'"),
+        (HEAD + ROWS.replace("10,20", "10,-20"), "row 2, column 'band_avail_2': '-20' is below 0"),
+        (HEAD + ROWS.replace("90,10,20", ",10,20"), "is no price, but MW are offered"),
+        (HEAD + ROWS.replace("00:30,A", "00:30,"), "names no unit"),
+        (HEAD + ROWS.replace("00:30", "01:30"), "skips or repeats"),
+        (HEAD + ROWS.replace("00:30", "00:07"), "not on even steps"),
+        (HEAD + ROWS + ROWS.replace("10,20", "10,25"), "A has different offers"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(text, words):
+    with pytest.raises(VoltpathError, match=words):
+        read(text)
