@@ -21,6 +21,7 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.engines
+	$(BIN)/python -m benchmarks.load_engines
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/.installed-dev

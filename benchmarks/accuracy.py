@@ -4,7 +4,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import arma_accuracy, backtests, load_accuracy, realtime_accuracy, stack_accuracy
+from benchmarks import (
+    arma_accuracy,
+    backtests,
+    constraint_accuracy,
+    load_accuracy,
+    realtime_accuracy,
+    stack_accuracy,
+)
 from tests.support.real_data import real_folder
 from tests.support.service import Service
 
@@ -14,6 +21,7 @@ PARTS = {
     "arma": arma_accuracy,
     "stacks": stack_accuracy,
     "loads": load_accuracy,
+    "constraints": constraint_accuracy,
 }
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from models.numerics.frame import Frame
-from models.synthetic import synthetic_market
+from models.synthetic import synthetic_market, with_other_prices
 from tests.support.modelling import grid_of
 from tests.support.real_data import read_history, real_file, real_folder
 
@@ -50,3 +50,14 @@ def hourly_history(case):
     table, grid = case.history(), grid_of(case.start, case.end, 60, case.timezone)
     names = {"price": "da_price", "load": "load"}
     return Frame(grid, {ours: table[theirs].to_numpy(copy=True) for ours, theirs in names.items()})
+
+
+def three_years_of_load():
+    """Queensland's half hours; synthetic ones where the real data are not at hand."""
+    case = Case("nem_qld_2009_2014", "Australia/Brisbane", "2009-07-01", "2012-07-01")
+    if real_folder() is None:
+        market = synthetic_market(**case.span, step_minutes=30, timezone=case.timezone)
+        return with_other_prices(market).only(["load", "temperature"])
+    table, grid = case.history(), grid_of(case.start, case.end, 30, case.timezone)
+    names = "load", "temperature", "holiday"
+    return Frame(grid, {name: table[name].to_numpy(float, copy=True) for name in names})

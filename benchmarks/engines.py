@@ -3,10 +3,8 @@
 import workers  # noqa: F401  # holds the linear algebra to one thread
 
 # isort: split
-import time
 import warnings
 from functools import partial
-from statistics import median
 
 import numpy as np
 from scipy import signal
@@ -15,7 +13,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from app.store.runs import batches_of
 from benchmarks.cases import NEW_ENGLAND_2011_2018, NEW_ENGLAND_2017, hourly_history
-from benchmarks.report import print_table
+from benchmarks.report import in_turns, print_table
 from models.engines.bid_stack.model import BidStack
 from models.engines.sarima.model import Sarima
 from models.numerics.calendar_terms import CalendarTerms
@@ -24,17 +22,6 @@ from models.studies.scenarios.selection import distances_between, select
 from tests.support.modelling import Fitted, grid_of
 
 ORDERS = {"order": (1, 0, 1), "seasonal_order": (1, 0, 1, 24)}
-
-
-def in_turns(turns, **contenders):
-    """The median seconds of each, and its last result."""
-    seconds, results = {name: [] for name in contenders}, {}
-    for _ in range(turns):
-        for name, work in contenders.items():
-            began = time.perf_counter()
-            results[name] = work()
-            seconds[name].append(time.perf_counter() - began)
-    return {name: median(times) for name, times in seconds.items()}, results
 
 
 def simulation(history, paths=1000, their_paths=20):

@@ -1,8 +1,9 @@
 """Day-ahead load forecasts from midnight, set up as in Li (2016), chapters 3 and 4."""
 
 from benchmarks.backtests import backtest
-from benchmarks.cases import Case
+from benchmarks.cases import SEED, Case
 from benchmarks.report import print_table
+from tests.support.api import WAIT
 
 BRISBANE = "Australia/Brisbane"
 QUEENSLAND = Case("nem_qld_2009_2014", BRISBANE, "2012-07-01", "2013-12-01")
@@ -53,5 +54,25 @@ def means(api):
         )
 
 
+def quantiles(api):
+    """Shorter chains than the default, because there are 74 fits of each."""
+    short = {"burn_in": 150, "draws": 350}
+    models = [
+        _entry("load_quantiles", "load_quantiles", **short),
+        _entry("load_quantiles", "equation 4.3", equation="4.3", **short),
+        "load_equations",
+    ]
+    dataset = api.upload(QUEENSLAND.path, timezone=BRISBANE)["id"]
+    fields = QUEENSLAND.span | AS_THE_PAPER | {"seed": SEED, "paths": 1000}
+    job = api.submit("study", study="backtest", datasets=[dataset], models=models, **fields)
+    while job["status"] in ("queued", "running"):
+        job = api.get(f"/v1/studies/{job['id']}", headers=WAIT).json()
+    table = api.table(job, "quantiles").query("level in (0.1, 0.5, 0.9)")
+    for figure in ("share_below", "pinball"):
+        shown = table.pivot(index="model", columns="level", values=figure).rename(columns=str)
+        print_table(f"load quantiles, Queensland: {figure}", shown.to_dict())
+
+
 def report(api):
     means(api)
+    quantiles(api)

@@ -150,3 +150,16 @@ def measure_bid_stack(service, history):
     year = {"start": "2027-01-01", "end": "2028-01-01", "paths": 10_000}
     figures = beside_pyarrow(service, lambda **body: api.run(calibration, **year, **body))
     return {"calibration, s": seconds} | figures
+
+
+def measure_load_quantiles(service, history):
+    api, seen = service.api, set()
+    dataset = api.upload(b"".join(frame_csv(history)), timezone=history.grid.timezone)
+    began = time.perf_counter()
+    job = api.submit("calibration", model="load_quantiles", datasets=[dataset["id"]])
+    while job["status"] in ("queued", "running"):
+        time.sleep(0.25)
+        job = api.get(f"/v1/jobs/{job['id']}").json()
+        seen.add(job["progress"])
+    assert job["status"] == "succeeded", job
+    return {"seconds": time.perf_counter() - began, "steps of progress seen": len(seen)}

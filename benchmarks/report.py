@@ -1,6 +1,20 @@
+import time
+from statistics import median
+
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
+
+
+def in_turns(turns, **contenders):
+    """The median seconds of each, and its last result."""
+    seconds, results = {name: [] for name in contenders}, {}
+    for _ in range(turns):
+        for name, work in contenders.items():
+            began = time.perf_counter()
+            results[name] = work()
+            seconds[name].append(time.perf_counter() - began)
+    return {name: median(times) for name, times in seconds.items()}, results
 
 
 def print_table(title, columns):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from app.exports.csv import frame_csv
 from benchmarks import main_job, polling, uploads
-from benchmarks.cases import NEW_ENGLAND_2011_2018, hourly_history
+from benchmarks.cases import NEW_ENGLAND_2011_2018, hourly_history, three_years_of_load
 from benchmarks.report import print_table
 from models.synthetic import synthetic_market
 from tests.support.real_data import real_file, real_folder
@@ -41,7 +41,7 @@ def main():
     if reason := missing_services():
         print(f"The cluster is left out: {reason}.")
         names.remove("cluster")
-    jobs, stacks, backtests, polls = {}, {}, {}, {}
+    jobs, stacks, backtests, quantiles, polls = {}, {}, {}, {}, {}
     for name in names:
         with deployed(name) as service:
             for model in ("analog", "bootstrap"):
@@ -50,10 +50,12 @@ def main():
             stacks[name] = main_job.measure_bid_stack(
                 service, hourly_history(NEW_ENGLAND_2011_2018)
             )
+            quantiles[name] = main_job.measure_load_quantiles(service, three_years_of_load())
             polls[name] = polling.measure(service, history)
     print_table(f"100 paths of ten years at five minutes, from {source}", jobs)
     print_table("bid_stack: 10,000 paths of one hourly year", stacks)
     print_table("A backtest of three models over a year of 15-minute prices", backtests)
+    print_table("Calibrating load_quantiles on three years of half hours", quantiles)
     print_table(f"Status polls from {polling.CLIENTS} clients, with an API key", polls)
     with deployed("embedded") as service:
         print_table("A clean CSV of ten columns", uploads.measure(service))
