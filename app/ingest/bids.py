@@ -21,11 +21,17 @@ from app.store.bids import NUMBERS, PRICES, QUANTITIES, SCHEMA, WORDS, BidTable
 from models.bids import BANDS
 from models.errors import InputError
 from models.numerics import clock
-from models.numerics.arrays import Floats, Ints
+from models.numerics.arrays import Floats, Ints, true_runs
 from models.numerics.grid import DAILY
 
-_ALSO = {"duid": "unit", "region": "regionid", "timestamp": "interval_datetime"}
+_HEADERS = {
+    "timestamp": ("timestamp", "interval_datetime"),
+    "duid": ("duid", "unit"),
+    "region": ("region", "regionid"),
+    "dispatch_type": ("direction", "dispatch_type"),  # a battery is one unit with two directions
+}
 _ENDING_HEADERS = ("intervaldatetime", "settlementdate")  # AEMO names an interval by its end
+_LEAST_COARSE_RUN = 3
 _KEY = ["timestamp", "duid", "dispatch_type", "offer_time"]
 
 
@@ -43,7 +49,7 @@ def read_bid_files(
     context = Context(options, settings)
     with READERS:
         tables = appended(tables_in(files, context))
-        parts = [_part(table, context) for table in tables]
+        parts = [_part(_of_energy(table, context), context) for table in tables]
         steps = {_step_minutes(part.offers["timestamp"].to_numpy(), context) for part in parts}
         if len(steps) > 1:
             raise UnreadableFileError(
@@ -60,6 +66,21 @@ def read_bid_files(
     if options.timezone is None:
         context.note("No `timezone` was given. A study follows the clock of its prices.")
     return BidTable(table.replace_schema_metadata(), options.timezone, step, context.notes)
+
+
+def _of_energy(table: Table, context: Context) -> Table:
+    """AEMO's files hold offers of reserves too."""
+    if (column := selection.column_named(table, "bid_type")) is None:
+        return table
+    kinds = pc.utf8_upper(table.text(column))
+    if (is_energy := pc.equal(kinds, "ENERGY").to_numpy()).any() and not is_energy.all():
+        context.note(f"Only the rows whose {table.label(column)} is ENERGY were read.")
+        return table.where(is_energy)
+    if len(found := pc.unique(kinds)) > 1:
+        raise UnreadableFileError(
+            f"{table.name} has offers of {listed(found.to_pylist())}. Pick one kind with `where`."
+        )
+    return table
 
 
 def _part(table: Table, context: Context) -> _Part:
@@ -104,7 +125,7 @@ def _part(table: Table, context: Context) -> _Part:
 def _places(table: Table, context: Context) -> dict[str, int]:
     headers, places = context.options.columns or {}, {}
     for name in SCHEMA.names:
-        for header in [headers[name]] if name in headers else [name, _ALSO.get(name, name)]:
+        for header in [headers[name]] if name in headers else _HEADERS.get(name, [name]):
             if name not in places and (found := selection.column_named(table, header)) is not None:
                 places[name] = found
     pairs = [pair for pair in zip(PRICES, QUANTITIES, strict=True) if set(pair) & set(places)]
@@ -114,8 +135,9 @@ def _places(table: Table, context: Context) -> dict[str, int]:
             f"{table.name} has no column {headers.get(lacking[0], lacking[0])!r}, only "
             f'{listed(table.headers)}. Name it with `columns`: {{"{lacking[0]}": "its header"}}.'
         )
-    if selection.column_named(table, f"band_avail_{BANDS + 1}") is not None:
-        raise UnreadableFileError(f"{table.name} has more than {BANDS} bands. Merge the last ones.")
+    for band in (0, BANDS + 1):
+        if selection.column_named(table, f"band_avail_{band}") not in (None, *places.values()):
+            raise UnreadableFileError(f"{table.name} has a band {band}. Number them 1 to {BANDS}.")
     if len(pairs) < BANDS:
         context.note(f"There are {len(pairs)} bands, of the usual {BANDS}.")
     if others := [h for column, h in enumerate(table.headers) if column not in places.values()]:
@@ -157,13 +179,16 @@ def _step_minutes(starts: Ints, context: Context) -> int:
 
 def _check_one_step(offers: pd.DataFrame, step: int) -> None:
     """Half-hourly offers among five-minute ones would seem to lapse after five minutes."""
-    starts = offers["timestamp"].unique()
-    gaps = np.diff(starts)
-    same = (gaps[:-1] > 60 * step) & (gaps[:-1] <= 3600) & (gaps[:-1] == gaps[1:])
-    if same.sum() > 12:
+    rows = offers[["duid", "timestamp"]].drop_duplicates().sort_values(["duid", "timestamp"])
+    units, starts = rows["duid"].to_numpy(), rows["timestamp"].to_numpy()
+    gaps = np.where(units[1:] == units[:-1], np.diff(starts), 0)
+    is_coarse = (gaps[:-1] > 60 * step) & (gaps[:-1] <= 3600) & (gaps[:-1] == gaps[1:])
+    firsts, stops = true_runs(is_coarse)
+    if len(long := firsts[stops - firsts >= _LEAST_COARSE_RUN]):
         raise UnreadableFileError(
-            f"Some intervals are {step} minutes apart and others {gaps[same.argmax()] // 60}, as "
-            f"at {clock.iso(starts[same.argmax()])}. Upload the two kinds apart."
+            f"Offers are {step} minutes apart, but those of {units[long[0]][:60]} are "
+            f"{gaps[long[0]] // 60} from {clock.iso(starts[long[0]])}. Repeat them for every "
+            "interval, or upload the two kinds apart."
         )
 
 

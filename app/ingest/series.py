@@ -10,7 +10,7 @@ from app.ingest.operators import Operator, operator_of
 from app.ingest.options import Context, listed
 from app.ingest.table import words
 from app.ingest.table.headers import is_number
-from app.ingest.table.numbers import NumberReader, is_missing
+from app.ingest.table.numbers import NumberReader, is_missing, read_flags
 from app.ingest.table.selection import LongFile, column_named, series_name
 from app.ingest.table.table import Table, key_of
 from app.ingest.times.clock_changes import Localiser
@@ -20,6 +20,8 @@ from app.ingest.times.reading import read_times
 from app.store.frames import RESERVED_NAMES
 from models.numerics.arrays import Floats
 from models.numerics.frame import Frame
+
+_FLAG_NAMES = re.compile("(is_)?(holiday|constrained)")
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,15 @@ class TableReading:
         usual_mark = self.operator.decimal if self.operator and as_published else None
         reader = NumberReader(table, columns, usual_mark, context)
         unchosen = [column for column in columns if column not in chosen.values()]
-        self._labels = [c for c in unchosen if _is_label(table, c, self.operator)]
+        flags = {
+            c: found
+            for c in columns
+            if (c not in unchosen or _FLAG_NAMES.fullmatch(series_name(table.headers[c])))
+            and (found := read_flags(table, c)) is not None
+        }
+        self._labels = [
+            c for c in unchosen if c not in flags and _is_label(table, c, self.operator)
+        ]
         if not chosen:
             chosen = dict(
                 self._names(
@@ -126,7 +136,9 @@ class TableReading:
         for name, column in chosen.items():
             if column is None:
                 continue
-            numbers = reader.read(column, required=bool(context.options.columns))
+            numbers = flags.get(column) or reader.read(
+                column, required=bool(context.options.columns)
+            )
             if numbers is None or np.isnan(numbers.values).all():
                 empty.append(table.headers[column])
                 continue

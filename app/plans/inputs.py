@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from app.plans.run_source import RunSource
 from app.plans.series import Datasets, Offer, offered_names, refuse_unknown_names
-from app.store.runs import RunResult, overlap
+from app.store.runs import RunResult
 from app.store.store import Store
 from models.contract import Columns
 from models.errors import InputError, MissingColumnError, UncoveredHorizonError
-from models.inputs import DATASETS, Input, Inputs, annual_peaks, inputs_from
+from models.inputs import DATASETS, Input, Inputs, inputs_from
 from models.numerics import clock
-from models.numerics.arrays import AnyFloats, Floats, Floats32, Ints, true_runs
+from models.numerics.arrays import true_runs
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.regrid import Regrid
@@ -117,7 +118,7 @@ class GivenInputs:
                     f"{column} of the run {offer.id} is undefined at some steps, so it cannot "
                     f"serve as {name}."
                 )
-        source = Input(f"run {offer.id}", _ParentRun(parent, offer.columns))
+        source = Input(f"run {offer.id}", RunSource(parent, offer.columns))
         self.inputs |= {name: source for name in offer.columns if name in self._columns.drivers}
 
 
@@ -128,42 +129,3 @@ def _offer_of(entry: Entry, run: RunResult, from_price_runs: dict[str, str]) -> 
         return offer
     renamed = {k: v for k, v in from_price_runs.items() if v not in run.outputs}
     return replace(offer, columns={renamed.get(name, name): name for name in run.outputs})
-
-
-class _ParentRun:
-    def __init__(self, run: RunResult, columns: dict[str, str]) -> None:
-        self._run, self._columns = run, columns
-        self._regrids: dict[Grid, Regrid] = {}
-        self._last: dict[str, tuple[range, Floats32]] = {}
-
-    def read(self, name: str, grid: Grid, paths: range) -> Floats32:
-        if grid not in self._regrids:
-            self._regrids[grid] = Regrid(self._run.horizon, grid)
-        values, first = np.empty((len(paths), grid.size), dtype=np.float32), paths.start
-        # A row group at a time: the parent may be far longer or finer than this run. Or it may be
-        # far coarser, and one group then serves many batches, so the last is kept.
-        while first < paths.stop:
-            held, rows = self._last.get(name, (range(0), values))
-            if first not in held:
-                for group in self._run.row_groups(range(first, first + 1)):
-                    held, rows = self._last[name] = (
-                        group.paths,
-                        group.read(self._columns[name], group.paths),
-                    )
-            some = overlap(held, paths)
-            values[some.start - paths.start : some.stop - paths.start] = self._regrids[grid](
-                rows[some.start - held.start : some.stop - held.start]
-            )
-            first = some.stop
-        return values
-
-    def annual_peaks(self, name: str, years: Ints, paths: range) -> tuple[AnyFloats, Floats]:
-        found = [
-            annual_peaks(
-                group.read(self._columns[name], overlap(group.paths, paths)),
-                self._run.horizon,
-                years,
-            )
-            for group in self._run.row_groups(paths)
-        ]
-        return np.concatenate([peaks for peaks, _ in found]), found[0][1]

@@ -102,6 +102,11 @@ class Datasets:
             frames.append(frame.with_daily_prices_carried(prices) if carries else frame)
         return frames
 
+    def in_mw(self, name: str) -> Frame:
+        offer, frame = next(o for o in self.offers if name in o.columns), self.frames([name])[0]
+        unit = self._units[offer.id][offer.columns[name]]
+        return Frame(frame.grid, {name: _as_mw(frame[name], unit, frame.grid)})
+
 
 def _as_mw(values: Floats, unit: str | None, grid: Grid) -> Floats:
     unit = (unit or "").lower()

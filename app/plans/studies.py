@@ -5,6 +5,7 @@ from typing import Any
 
 from app.plans.cutting import cut
 from app.plans.requests import RunRequest, StudyBody
+from app.plans.run_source import RunSource
 from app.plans.runs import RunWork, load_run, plan_run
 from app.plans.series import Datasets
 from app.plans.weights import inherit_weights, probability_of
@@ -18,7 +19,7 @@ from models.contract import Paths
 from models.errors import InputError
 from models.parsing import parse
 from models.references import Entry, id_of
-from models.studies.contract import MOST_SURVEYS, AnyStudy, OfRun, OfSimulation, Simulation
+from models.studies.contract import MOST_SURVEYS, AnyStudy, OfRun, OfSimulation, Run, Simulation
 from models.studies.registry import STUDIES, study_named
 
 _RUN_FIELDS = [name for name in OfSimulation.model_fields if name not in OfRun.model_fields]
@@ -38,6 +39,10 @@ class StudyLibrary:
         self.runs.append(RunResult(self._store, id, may_be_unfinished=True))
         self.needs.append((Job, id))
         return self.runs[-1]
+
+    def source(self, run: Run) -> RunSource:
+        assert isinstance(run, RunResult)
+        return RunSource(run, {name: name for name in run.stored_outputs})
 
     def history(self, entries: Sequence[Entry]) -> Datasets:
         self.needs += [(Dataset, id_of(entry)) for entry in entries]

@@ -19,6 +19,7 @@ WORDS = ("duid", "region", "dispatch_type", "fuel")
 PRICES = tuple(f"price_band_{band + 1}" for band in range(BANDS))
 QUANTITIES = tuple(f"band_avail_{band + 1}" for band in range(BANDS))
 NUMBERS = ("max_avail", *PRICES, *QUANTITIES)
+_CONSUMING = "load|demand|consum|pump|buy"
 SCHEMA = pa.schema(
     [
         ("timestamp", TIMESTAMP),
@@ -81,7 +82,7 @@ class StoredBids:
         kept = []
         for batch in stored_slices(self._files, self._id):
             starts = _seconds(batch["timestamp"])
-            is_load = pc.match_substring(batch["dispatch_type"], "load", ignore_case=True)
+            is_load = pc.match_substring_regex(batch["dispatch_type"], _CONSUMING, ignore_case=True)
             wanted = pc.invert(pc.fill_null(is_load, False))
             wanted = pc.and_(wanted, pc.equal(batch["region"], region)) if region else wanted
             meets = (starts > start - 60 * self.step_minutes) & (starts < end)

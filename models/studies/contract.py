@@ -11,6 +11,7 @@ from pydantic import Field
 
 from models.bids import Bids
 from models.contract import Calibration, Moment, Name, Paths, Scenario, Strict
+from models.inputs import Source
 from models.numerics.arrays import Floats, Floats32, Ints, Pools
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
@@ -124,6 +125,9 @@ class History(Protocol):
         """One per dataset that has any of the names, each on its own grid. Unless `as_traded`, a
         daily price holds through days without trading."""
 
+    def in_mw(self, name: str) -> Frame:
+        """A series that is a power or an energy, whatever it is called."""
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -141,6 +145,9 @@ class Library(Protocol):
 
     def run(self, id: str) -> Run:
         """Its paths can be read once the study is under way."""
+
+    def source(self, run: Run) -> Source:
+        """Reads a run's paths in order, on any grid that it covers."""
 
     def history(self, entries: Sequence[Entry]) -> History: ...
 

@@ -90,3 +90,32 @@ def test_queensland(deployments, real):
     )
     errors = api.table(backtest, "ranking").set_index("model")["mape"]
     assert errors["load_equations"] < errors["naive_week"] / 2
+
+
+def test_a_run_goes_on_from_a_few_new_values_and_tells_a_placeholder(api, history):
+    fit = api.calibrate(history, "load_equations", end="2025-12-01")
+    table = pd.read_csv(io.StringIO(api.get(f"/v1/datasets/{history['id']}/data.csv").text))
+    new = table[table["timestamp"].between("2025-12-01", "2025-12-04T05")]
+
+    def run(field=None, rows=None):
+        given = {field: {"datasets": [api.upload(rows.to_csv(index=False))["id"]]}} if field else {}
+        made = api.run(fit, start="2025-12-04", end="2025-12-05", **given)
+        return made, api.matrix(made, "load")
+
+    joined, paths = run("history", new)
+    assert joined["starting_state"] == "history"
+    np.testing.assert_allclose(paths, run("history", table)[1], rtol=1e-4)
+    zeroed = run("history", new.assign(load=np.r_[new["load"][:-1], 0]))[0]
+    assert any("load in the history, which is 0" in text for text in zeroed["warnings"])
+    weather = table[["timestamp", "temperature"]]
+    colder = weather.assign(temperature=weather["temperature"] - 5 * weather.index.isin(new.index))
+    assert not np.allclose(run("inputs", weather)[1], run("inputs", colder)[1], rtol=1e-4)
+
+
+def test_true_and_false_are_read_as_a_flag(api):
+    text = (
+        "timestamp,price,holiday,binding\n2025-01-01 00:00,5,True,N\n2025-01-01 01:00,6,False,y\n"
+    )
+    for fields, expected in (({}, "5,1\n"), ({"columns": {"constrained": "binding"}}, "Z,0\n")):
+        dataset = api.upload(text, **fields)
+        assert expected in api.get(f"/v1/datasets/{dataset['id']}/data.csv").text

@@ -8,6 +8,7 @@ import pandas as pd
 from app.settings import Settings
 from models.numerics.grid import Grid
 from models.numerics.peak import CONVENTIONS
+from models.numerics.regrid import Regrid
 from models.studies.registry import STUDIES
 from tests.support.modelling import grid_of
 
@@ -38,6 +39,9 @@ class Run:
     def take(self, name, paths, steps):
         return self.values[name][paths, steps]
 
+    def read(self, name, grid, paths):
+        return np.float32(Regrid(self.horizon, grid)(self.values[name][paths]))
+
 
 class Library:
     """Its frames are the datasets, whatever a request calls them."""
@@ -48,6 +52,12 @@ class Library:
 
     def run(self, id):
         return self._runs[id]
+
+    def source(self, run):
+        return run
+
+    def in_mw(self, name):
+        return self.frames([name])[0]
 
     def history(self, entries):
         return self

@@ -51,6 +51,7 @@ _VALID = {
 }
 _SURELY_A_POINT = r"\.(\d{0,2}|\d{4,})$|^[-+]?(0?|\d{4,})\.|[eE]"
 _MARKS: tuple[DecimalMark, DecimalMark] = (".", ",")
+_FLAGS = dict.fromkeys(("true", "yes", "y"), 1) | dict.fromkeys(("false", "no", "n"), 0)
 
 
 @dataclass(frozen=True)
@@ -277,3 +278,13 @@ class _Parsed:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def read_flags(table: Table, column: int) -> Numbers | None:
+    """None unless every cell is a word for yes or no, or is missing."""
+    if not table.is_text(column) or not _FLAGS.keys() & map(str.casefold, table.sample(column)):
+        return None
+    cells, index = distinct(table.text(column))
+    texts = cells.to_pylist()
+    values = [np.nan if is_missing(text) else _FLAGS.get(text.casefold()) for text in texts]
+    return None if None in values else Numbers(np.array(values, np.float64)[index])

@@ -33,7 +33,7 @@ def fit(history: Frame, options: LoadEquationsOptions) -> Fit[LoadEquationsParam
     usable, warnings = tables.usable(terms), list(history_warnings(history, tables, options))
     diagnostics: dict[str, object] = {}
     if options.equation == "refined":
-        coefficients, errors = fit_refined(tables, terms, usable, range(tables.slots))
+        coefficients, errors = fit_refined(tables, terms, usable)
     else:
         found = [
             iterated_least_squares(design, tables.load[:, slot], usable[:, slot])

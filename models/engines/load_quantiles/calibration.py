@@ -1,6 +1,7 @@
 """Sampling each slot's quantiles, and joining the slots by history's ranks."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import pairwise
 from statistics import NormalDist
 from typing import Any
@@ -21,9 +22,10 @@ from models.numerics.quantiles.convergence import effective_draws, split_rhat
 from models.numerics.quantiles.laplace import Chain, Problem, sample_laplace
 from models.numerics.quantiles.mixture import sample_mixture
 
-_MOST_PIECES, _DRAWS_IN_A_PIECE = 24, 10_000
+_MOST_PIECES, _DRAWS_IN_A_PIECE = 12, 10_000
 _MOST_RHAT, _LEAST_GAP = 1.2, 0.2
-_LEAST_DAYS_IN_A_TAIL = 10
+_LEAST_DAYS_IN_A_TAIL, _LEAST_DAYS_FOR_SPREADS = 10, 200
+_LAST_SCORE = 5  # a larger one comes from a day whose quantiles were too near
 
 
 class Sampling:
@@ -33,11 +35,13 @@ class Sampling:
         self._is_refined = options.equation == "refined"
         terms = tables.supported(terms_of(options.equation, tables.slots, tables.knots))
         sampled = tables.supported(spread_terms(tables.knots)) if self._is_refined else terms
+        self._usable = tables.usable(terms)
+        if self._is_refined and self._usable.all(axis=1).sum() < _LEAST_DAYS_FOR_SPREADS:
+            sampled = [Term()]
         self._mean_terms = terms if self._is_refined else []
         self._terms = [term for term in sampled if term not in RESIDUAL_LAGS]
         self._has_lags = RESIDUAL_LAGS[0] in sampled
         tables.check(terms, max(LEAST_DAYS, 3 * len(sampled)))
-        self._usable = tables.usable(terms)
 
     def pieces(self) -> list[range]:
         options, slots = self._options, self._tables.slots
@@ -50,14 +54,16 @@ class Sampling:
         found = [self._fit_slot(slot) for slot in slots]
         return {name: np.stack([each[name] for each in found], axis=-1) for name in found[0]}
 
+    @cached_property
+    def _refined(self) -> tuple[Floats, Floats]:
+        """Of all slots in every piece, because how far it is shrunk depends on all."""
+        return fit_refined(self._tables, self._mean_terms, self._usable)
+
     def _fit_slot(self, slot: int) -> Pools:
         tables, is_used, found = self._tables, self._usable[:, slot], {}
         outcomes, design = tables.load[:, slot], tables.design(self._terms, slot)
         if self._is_refined:
-            mean, errors = fit_refined(
-                tables, self._mean_terms, self._usable, range(slot, slot + 1)
-            )
-            found["mean"], outcomes = mean[:, 0], errors[:, 0]
+            found["mean"], outcomes = (each[:, slot] for each in self._refined)
         design[is_thin(self._terms, design[:, is_used])] = 0
         problem = Problem.of(design.T, outcomes, is_used)
         chains = [self._chain(problem, slot, index) for index in range(len(self._options.levels))]
@@ -96,7 +102,7 @@ class Sampling:
             least_gaps=gaps.tolist(),
         )
         scores = Ladder(rungs, gaps).errors_of(np.zeros(errors.shape[1:]), -errors)
-        pools = pool_of(tables.days, scores)
+        pools = pool_of(tables.days, scores.clip(-_LAST_SCORE, _LAST_SCORE))
         pools["errors"] = np.apply_along_axis(_on_the_rungs, 0, pools["errors"], levels, rungs)
         diagnostics = {
             "days": len(pools["errors"]),

@@ -99,8 +99,9 @@ class FlagRule(Strict):
             slack = self.margin_mw + (limits[1] - limits[0]) / 20
             return float(((flow < limits[0] - slack) | (flow > limits[1] + slack)).sum() / known)
 
-        limits = sizes if np.nanmedian(np.r_[signed[0], 0]) >= 0 else signed
-        if (share := share_beyond(limits)) > _MOST_BEYOND_LIMITS:
+        limits = min(signed, sizes, key=share_beyond)
+        share, turned = share_beyond(limits), share_beyond((-sizes[1], -sizes[0]))
+        if share > _MOST_BEYOND_LIMITS or share > 2 * turned + 0.01:
             raise InputError(
                 f"flow lies beyond its limits at {share:.0%} of the steps. Check their units and "
                 "flag.flow_sign. Limits are two sizes, or the least and the most flow with signs."

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from models.errors import InputError, TooLittleHistoryError
+from models.numerics import clock
 from models.numerics.arrays import Flags, Floats, Floats32, Ints
 from models.numerics.days import DayTable
 from models.numerics.frame import Frame
@@ -38,6 +39,19 @@ def check_load(history: Frame) -> None:
         )
 
 
+def _refuse_placeholders(history: Frame) -> None:
+    degrees = history["temperature"]
+    low, high = np.nanquantile(degrees, [0.01, 0.99])
+    if high > low and len(
+        odd := np.flatnonzero(np.abs(degrees - (low + high) / 2) > 1.75 * (high - low))
+    ):
+        raise InputError(
+            f"temperature is {degrees[odd[0]]:g} at {clock.iso(history.grid.edges[odd[0]])}, far "
+            f"from its usual {low:.4g} to {high:.4g}. Leave such values blank: there are "
+            f"{len(odd)}."
+        )
+
+
 @dataclass(frozen=True)
 class Tables:
     days: Ints
@@ -59,6 +73,7 @@ class Tables:
         factors = day_factors(days, holiday_codes(days, holidays, [history]))
         knots, temperatures = None, np.empty((0, 0, 0), np.float32)
         if "temperature" in history and np.isfinite(history["temperature"] + history["load"]).any():
+            _refuse_placeholders(history)
             table = folded(history, "temperature")
             knots = fitted_knots(table.astype(np.float64), load, options.knots)
             temperatures = temperature_sources(table[None])[0]
@@ -90,11 +105,16 @@ class Tables:
     def check(self, terms: Sequence[Term], least_days: int) -> None:
         if (days := int(self.usable(terms).all(axis=1).sum())) < least_days:
             lags = max(term.back for term in terms)
-            mend = " If temperature has long gaps, withhold it with the dataset's `columns`."
+            has_gaps = self.knots and np.isnan(self.temperatures[0][np.isfinite(self.load)]).any()
+            mend = (
+                " temperature has gaps: upload a coarser one as a dataset of its own, or withhold "
+                "it with the dataset's `columns`."
+            )
             raise TooLittleHistoryError(
                 f"Only {days} days have load{' and temperature' * bool(self.knots)} throughout, "
-                f"and on the days that they depend on, up to {lags} before; at least {least_days} "
-                f"are needed.{mend * bool(self.knots)}"
+                f"and on the {lags} days before them too; at least {least_days} are needed."
+                + mend
+                * bool(has_gaps)
             )
 
     def design(self, terms: Sequence[Term], slot: int) -> Floats:

@@ -19,15 +19,16 @@ from models.numerics.loads.finishing import Finish, review_seasons
 from models.numerics.loads.history import folded
 from models.numerics.loads.normals import fill_gaps, normal_days
 from models.numerics.loads.options import EquationOptions, EquationParameters, WeatherRunOptions
+from models.numerics.loads.stability import TRIAL_DAYS, straying
 from models.numerics.loads.temperature import temperature_sources
 from models.numerics.loads.terms import LONGEST_LAG
-from models.numerics.loads.walking import Ladder, Walk
+from models.numerics.loads.walking import NO_WEATHER, Ladder, Walk
 from models.numerics.streams import Streams
 
 OptionsT = TypeVar("OptionsT", bound=EquationOptions)
 ParametersT = TypeVar("ParametersT", bound=EquationParameters)
 _MEMORY_DAYS, _LEAST_RECENT_DAYS, _SETTLING_DAYS = 42, 7, 28
-_NO_WEATHER = np.empty((1, 0, 0, 0), np.float32)
+_DRIFTING, _EXPLODING = 1.5, 4  # times history's standard deviation
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,10 @@ class EquationModel(Model[OptionsT, ParametersT, WeatherRunOptions, Start]):
         parameters, horizon = calibration.parameters, scenario.horizon
         if scenario.options.temperature_shift and not parameters.knots:
             raise InputError("options.temperature_shift: this calibration has no temperature.")
-        warnings = review_seasons(calibration, horizon) + self._review_growth(
-            calibration, horizon.days
-        )
+        lead = (scenario.unobserved_steps or 0) // horizon.steps_per_day
+        days = np.arange(horizon.days[0] - lead, horizon.days[-1] + 1)
+        warnings = review_seasons(calibration, horizon) + self._review_straying(calibration, days)
+        warnings += _lacks_daily_shape(calibration, scenario)
         given = _given_holidays(scenario)
         holiday_codes(horizon.days, [], given)  # refuses other values than the codes
         if not given and not parameters.holidays:
@@ -127,31 +129,30 @@ class EquationModel(Model[OptionsT, ParametersT, WeatherRunOptions, Start]):
         source = scenario.inputs["holiday"].origin if given else "calendar"
         return Review(review.drivers | {"holiday": source}, review.warnings)
 
-    def _review_growth(self, calibration: Calibration[ParametersT], horizon: Ints) -> list[str]:
-        """Follows a small rise in all past load, to see whether the equations forget it."""
-        if len(horizon) <= 7:
+    def _review_straying(self, calibration: Calibration[ParametersT], horizon: Ints) -> list[str]:
+        if len(horizon) <= 2:
             return []
-        days = np.arange(-LONGEST_LAG, min(len(horizon), 728)) + horizon[0]
-        walk, slots = self._walk(calibration, days, []), calibration.parameters.slots
-        load, ends = np.full((len(days), slots), np.nan), []
-        normal = _normal_load(calibration, days[:LONGEST_LAG])
-        residuals = np.zeros((len(calibration.parameters.equations), *load.shape))
-        calm = np.zeros((1, slots)), np.zeros((1, len(days) - LONGEST_LAG), np.int64)
-        rise = 1e-3 * normal.std() + 1e-9
-        for lift in (0, rise):
-            load[:LONGEST_LAG] = normal + lift
-            ends.append(walk(load, residuals, _NO_WEATHER, *calm).last_load[-7:])
-        with np.errstate(all="ignore"):
-            times = (np.abs(ends[1] - ends[0]).mean() / rise) ** max(1, len(horizon) / 728)
-        if not times < 10:
-            raise InputError(
-                "These equations explode over this horizon: a change in load grows more than "
-                "tenfold. Shorten the run, or calibrate the refined equation on more history."
-            )
-        drifts = (
-            "These equations never forget a change in load, so the paths drift over a long run."
+        parameters, count = calibration.parameters, min(len(horizon), 5 * TRIAL_DAYS)
+        days = np.arange(-LONGEST_LAG, count) + horizon[0]
+        start = _placed(_normal_load(calibration, days[:LONGEST_LAG]), days[0], days)
+        times = straying(
+            self._walk(calibration, days, []),
+            start,
+            len(parameters.equations),
+            calibration.pools["errors"].astype(np.float64),
+            parameters.scale.forward(folded(calibration.history, "load")),
         )
-        return [drifts] * bool(times > 1)
+        mend = "Shorten the run" + ", or use the equation `refined`" * (
+            parameters.equation != "refined"
+        )
+        if times > _EXPLODING or (times > _DRIFTING and count < len(horizon)):
+            raise InputError(
+                "These equations explode over this horizon: their errors carry paths far beyond "
+                f"history's load. {mend}."
+            )
+        return [
+            f"Over this horizon the paths spread {times:.1f} times as widely as history. {mend}."
+        ] * (times > _DRIFTING)
 
     def simulate(
         self,
@@ -196,7 +197,7 @@ class EquationModel(Model[OptionsT, ParametersT, WeatherRunOptions, Start]):
     def _walk(self, calibration: Calibration[ParametersT], days: Ints, frames: list[Frame]) -> Walk:
         parameters = calibration.parameters
         codes = holiday_codes(days, parameters.holidays, [calibration.history, *frames])
-        return Walk(parameters, self.ladder(parameters), day_factors(days, codes))
+        return Walk.of(parameters, self.ladder(parameters), day_factors(days, codes))
 
 
 class _Weather:
@@ -214,7 +215,7 @@ class _Weather:
     def __call__(self, ahead: Floats32 | None) -> Floats32:
         """`ahead` has a table of the last days for each path."""
         if not self._is_used:
-            return _NO_WEATHER
+            return NO_WEATHER
         tables = np.repeat(self._known[None], 1 if ahead is None else len(ahead), axis=0)
         if ahead is not None:
             np.copyto(tables[:, -ahead.shape[1] :], ahead, where=np.isfinite(ahead))
@@ -245,6 +246,20 @@ def _long_run_start(calibration: Calibration[Any], first_day: int) -> Start:
 
 def _drivers(calibration: Calibration[Any], scenario: Scenario[Any]) -> Drivers:
     return Drivers(["temperature"] * bool(calibration.parameters.knots), calibration, scenario)
+
+
+def _lacks_daily_shape(calibration: Calibration[Any], scenario: Scenario[Any]) -> list[str]:
+    horizon = scenario.horizon
+    if "temperature" not in scenario.inputs or not calibration.parameters.knots:
+        return []
+    given = DayTable(horizon).fold(_drivers(calibration, scenario).read("temperature", range(1))[0])
+    past = folded(calibration.history, "temperature")
+    if (np.ptp(given, axis=1) == 0).any() and np.nanmedian(np.ptp(past, axis=1)) > 0:
+        return [
+            "temperature in `inputs` is level through whole days, and history's is not. Load will "
+            "lack its response to afternoon heat and night cold: give it by the hour."
+        ]
+    return []
 
 
 def _given_holidays(scenario: Scenario[Any]) -> list[Frame]:

@@ -6,27 +6,56 @@ import numpy as np
 import scipy
 
 from models.numerics.arrays import Flags, Floats
+from models.numerics.loads.calendar import day_factors
 from models.numerics.loads.history import Tables
-from models.numerics.loads.terms import Term
+from models.numerics.loads.stability import TRIAL_DAYS, straying
+from models.numerics.loads.terms import LONGEST_LAG, Term
+from models.numerics.loads.walking import Ladder, Walk
 
-_HALF_LIFE_DAYS = 540
+_HALF_LIFE_DAYS, _RECENT_DAYS = 540, 60
 _HUBER, _REWEIGHTINGS = 1.5, 2
 # Each slope is shrunk as by so many more days on which its term made a usual move to no effect.
-_PRIOR_DAYS, _PRIOR_DAYS_OF_A_DUMMY = 0.5, 0.3
+_PRIOR_DAYS, _PRIOR_DAYS_OF_A_DUMMY, _PRIOR_DAYS_OF_A_DRIFT = 0.5, 0.3, 20
 _LEFT_OUT_DAYS = 28
+_SHRINKAGES, _MOST_STRAYING = 4.0 ** np.arange(9), 1.25
 
 
-def fit_refined(
-    tables: Tables, terms: Sequence[Term], usable: Flags, slots: range
+def fit_refined(tables: Tables, terms: Sequence[Term], usable: Flags) -> tuple[Floats, Floats]:
+    """Coefficients by term and slot, and by day the error of a fit without its weeks. The slopes on
+    past load are shrunk further until paths stay near history."""
+    is_lag = np.array([term.source == "load" for term in terms])
+    days = np.arange(-LONGEST_LAG, TRIAL_DAYS) + tables.days[-1]
+    factors = day_factors(days, np.zeros(len(days)))
+    start = np.full((len(days), tables.slots), np.nan)
+    start[:LONGEST_LAG] = 0
+    for shrinkage in _SHRINKAGES:
+        penalties = np.where(is_lag, shrinkage, 1) * np.array(_penalties(tables, terms))
+        coefficients, errors = _fit(tables, terms, usable, penalties)
+        lags = [term for term in terms if term.source == "load"]
+        walk = Walk(lags, coefficients[None, is_lag], Ladder.plain(tables.slots), factors)
+        pool = errors[np.isfinite(errors).all(axis=1)]
+        if straying(walk, start, 1, pool, tables.load) < _MOST_STRAYING:
+            break
+    return coefficients, errors
+
+
+def _fit(
+    tables: Tables, terms: Sequence[Term], usable: Flags, penalties: Floats
 ) -> tuple[Floats, Floats]:
-    """For those slots: coefficients by term, and by day the error of a fit without its weeks."""
-    penalties = np.diag(_penalties(tables, terms))
-    recency = 0.5 ** ((tables.days[-1] - tables.days) / _HALF_LIFE_DAYS)
-    coefficients = np.empty((len(terms), len(slots)))
-    errors = np.full((len(tables.days), len(slots)), np.nan)
-    for place, slot in enumerate(slots):
+    ages = tables.days[-1] - tables.days
+    recency = 0.5 ** (ages / _HALF_LIFE_DAYS)
+    # Two more terms take up the level's slow and recent drift. Both are 0 on the last day, so
+    # forecasts need neither, and start from the level as it is then.
+    drifts = np.array([ages / 365, -np.expm1(-ages / _RECENT_DAYS)])
+    penalties = np.diag(np.r_[penalties, _PRIOR_DAYS_OF_A_DRIFT, _PRIOR_DAYS_OF_A_DRIFT])
+    coefficients = np.empty((len(terms), tables.slots))
+    errors = np.full((len(tables.days), tables.slots), np.nan)
+    for slot in range(tables.slots):
         days = usable[:, slot]
-        design, load = tables.design(terms, slot)[:, days], tables.load[days, slot]
+        design, load = (
+            np.vstack([tables.design(terms, slot), drifts])[:, days],
+            tables.load[days, slot],
+        )
         weights = by_age = recency[days] / recency[days].mean()
         for turn in range(_REWEIGHTINGS + 1):
             weighted = design * np.sqrt(weights)
@@ -36,11 +65,11 @@ def fit_refined(
             if turn < _REWEIGHTINGS:
                 limit = _HUBER * 1.4826 * np.median(np.abs(residuals)) + 1e-12
                 weights = by_age * limit / np.abs(residuals).clip(limit)
-        coefficients[:, place] = slopes
+        coefficients[:, slot] = slopes[: len(terms)]
         whitened = scipy.linalg.solve_triangular(root, weighted, lower=True, check_finite=False)
         unseen = _left_out(whitened, residuals * np.sqrt(weights)) / np.sqrt(weights)
-        # Old days err to one side if load has a trend, and that is not tomorrow's error.
-        errors[days, place] = unseen - unseen.mean() + np.average(residuals, weights=by_age)
+        # Left out, blocks may err to one side, and that is not tomorrow's error.
+        errors[days, slot] = unseen - unseen.mean() + np.average(residuals, weights=by_age)
     return coefficients, errors
 
 

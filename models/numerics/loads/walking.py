@@ -1,6 +1,6 @@
 """Running the equations forward, a day at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ from models.numerics.jit import inlined, kernel
 from models.numerics.loads.history import lagged
 from models.numerics.loads.options import EquationParameters
 from models.numerics.loads.temperature import SOURCES
-from models.numerics.loads.terms import BEFORE, at_noon
+from models.numerics.loads.terms import BEFORE, Term, at_noon
 
 _LOAD, _RESIDUAL = -1, -2  # beside the places of `SOURCES`
+_WIDEST = 20  # times the least gap, which is a fifth of the usual one
+NO_WEATHER = np.empty((1, 0, 0, 0), np.float32)
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,19 @@ class Walked:
 class Walk:
     """Over some consecutive days, with their factors."""
 
+    @classmethod
+    def of(
+        cls, parameters: EquationParameters, ladder: Ladder, factors: Mapping[str, Floats]
+    ) -> "Walk":
+        terms, none = parameters.terms(), [0.0] * parameters.slots
+        slopes = [[each.get(name, none) for name in terms] for each in parameters.equations]
+        return cls(list(terms.values()), np.array(slopes), ladder, factors)
+
     def __init__(
-        self, parameters: EquationParameters, ladder: Ladder, factors: Mapping[str, Floats]
+        self, listed: Sequence[Term], slopes: Floats, ladder: Ladder, factors: Mapping[str, Floats]
     ) -> None:
-        terms, slots, self._ladder = parameters.terms(), parameters.slots, ladder
-        slopes = np.array(
-            [[each.get(name, [0.0] * slots) for name in terms] for each in parameters.equations]
-        )
-        listed = list(terms.values())
+        """`slopes` is by equation, term and slot."""
+        slots, self._ladder = slopes.shape[2], ladder
         by_day = np.array([lagged(factors[t.factor], t.factor_back, 0) for t in listed]).T
         plain = [index for index, term in enumerate(listed) if not term.source]
         self._calendar = by_day[:, plain] @ slopes[:, plain]
@@ -206,7 +213,8 @@ def _walk(
 
 @inlined
 def _in_order(quantiles: Floats, rungs: Floats, least_gap: float, steps: Floats) -> None:
-    """Sorted, and pushed apart from the middle one, so that none cross or touch."""
+    """Sorted, and spaced from the middle one so that none cross or touch. Nor may they part
+    without limit, or a wide day's large error would widen the next."""
     for index in range(len(steps)):
         place = index
         while place and steps[place - 1] > quantiles[index]:
@@ -214,9 +222,11 @@ def _in_order(quantiles: Floats, rungs: Floats, least_gap: float, steps: Floats)
             place -= 1
         steps[place] = quantiles[index]
     for k in range(len(steps) // 2 + 1, len(steps)):
-        steps[k] = max(steps[k], steps[k - 1] + least_gap * (rungs[k] - rungs[k - 1]))
+        gap = least_gap * (rungs[k] - rungs[k - 1])
+        steps[k] = min(max(steps[k], steps[k - 1] + gap), steps[k - 1] + _WIDEST * gap)
     for k in range(len(steps) // 2, 0, -1):
-        steps[k - 1] = min(steps[k - 1], steps[k] - least_gap * (rungs[k] - rungs[k - 1]))
+        gap = least_gap * (rungs[k] - rungs[k - 1])
+        steps[k - 1] = max(min(steps[k - 1], steps[k] - gap), steps[k] - _WIDEST * gap)
 
 
 @inlined

@@ -36,8 +36,11 @@ class Conduct:
         at_spikes = is_split[self._is_spike & is_offering]
         often = _mean(is_split[is_offering])
 
-        # Only MW that were on offer already: a unit back from an outage is not rebidding.
-        gains = np.minimum(cheap[self._ends] - cheap, (total - cheap) - (total - cheap)[self._ends])
+        moved = (
+            self._moved(total, cheap),
+            self._moved(total, unit.mw_up_to(min(self._usual, 0) - 1)),
+        )
+        gains = np.maximum(*moved)
         has_moved = is_offering & (gains >= least)
         moves, calm = (
             has_moved[self._after_spikes & is_offering],
@@ -69,6 +72,11 @@ class Conduct:
             "rebid_p_value": p_value,
             "is_rebidding": bool(p_value < _REBID_P_VALUE),
         }
+
+    def _moved(self, total: Floats, cheap: Floats) -> Floats:
+        """From dear to cheap. A unit that is back from an outage is not rebidding."""
+        dear = total - cheap
+        return np.minimum(cheap[self._ends] - cheap, dear - dear[self._ends])
 
 
 def _mean(values: Any) -> float:

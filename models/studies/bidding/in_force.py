@@ -31,11 +31,12 @@ class UnitOffers:
 
 
 def in_force(offers: Offers, minutes: int, grid: Grid, lead_seconds: int) -> Iterator[UnitOffers]:
-    """The latest version made before the step. A sole one made during it counts too, since some
-    files list only what dispatch used."""
+    """The latest version made before the step. Without a lead, a sole one made during it counts
+    too, since some files list only what dispatch used."""
     made_at = np.nan_to_num(offers.made_at, nan=-1e11).astype(np.int64)
     order = np.lexsort((made_at, offers.starts, offers.unit))
     bounds = offers.unit[order].searchsorted(np.arange(len(offers.units) + 1))
+    deadlines = grid.starts - lead_seconds if lead_seconds else grid.edges[1:] - 1
     for unit, (name, fuel) in enumerate(zip(offers.units, offers.fuels, strict=True)):
         own = order[bounds[unit] : bounds[unit + 1]]
         starts, firsts, interval = np.unique(
@@ -47,7 +48,7 @@ def in_force(offers: Offers, minutes: int, grid: Grid, lead_seconds: int) -> Ite
             _keys(wanted, grid.starts - lead_seconds), "right"
         )
         rows = own[np.maximum(latest - 1, firsts[wanted])]
-        is_late = is_covered & (made_at[rows] >= grid.edges[1:])
+        is_late = is_covered & (made_at[rows] > deadlines)
         is_covered &= ~is_late
         by_price = offers.prices[rows].argsort(axis=1, kind="stable")
         prices, mw = (np.take_along_axis(x[rows], by_price, 1) for x in (offers.prices, offers.mw))

@@ -66,6 +66,8 @@ class Market:
             yield f"The bids cover {shared:,} of the prices' {grid.size:,} steps."
         if self.bids and self.bids.regions and (count := self.bids.units_without_region):
             yield f"{count} units have no region and are left out, so the curves may lack some MW."
+        if self.bids and not self.bids.regions and self.request.region:
+            yield f"The bids name no regions, so every unit counts as in {self.request.region}."
         if self.exports is None or self.neighbour_prices is None:
             yield "Counter-price flows need `flow`, and `neighbour_price` or a `neighbour`."
             return

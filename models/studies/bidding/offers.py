@@ -89,7 +89,11 @@ class RegionOffers:
         }
 
     def _warnings(self, tables: dict[str, Table], too_late: int) -> Iterator[str]:
-        spikes, limit = int(self._phases["spike"].sum()), self._request.spike_price
+        is_offered, limit = (
+            np.isfinite(tables["intervals"]["bid_change"]),
+            self._request.spike_price,
+        )
+        spikes = int((self._phases["spike"] & is_offered).sum())
         if "regressions" not in tables:
             yield (
                 f"There are too few spikes for a regression: {spikes} steps with offers are above "
@@ -104,7 +108,7 @@ class RegionOffers:
                 "prices. For others, narrow `start` and `end`."
             )
         if too_late:
-            yield f"{too_late:,} offers were made only after their step, and do not count."
+            yield f"{too_late:,} offers were made too late for their step, and do not count."
         if empty := int(np.isnan(tables["intervals"]["offered_mw"]).sum()):
             yield f"Nothing is offered at {empty:,} steps. They are left blank."
 

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from models.numerics.arrays import Floats
 from models.studies.constraint_effects.sample import Sample
@@ -24,20 +25,26 @@ class Regressions:
         self._design = design[:, self._kept]
 
     def least_squares(self) -> tuple[Estimates, dict[str, float | None]]:
-        """And the F test that the flag adds nothing. Errors are clustered by the bootstrap's
-        blocks."""
+        """And the F test that the flag adds nothing. The covariance is a jackknife over the
+        bootstrap's blocks: the usual clustered one rejects too often."""
         from statsmodels.regression.linear_model import OLS
 
-        groups = np.unique(self._sample.blocks, return_inverse=True)[1]
+        design, blocks = self._design, self._sample.blocks
         with warnings.catch_warnings(action="ignore"):
-            found = OLS(self._sample.outcomes, self._design).fit(
-                cov_type="cluster", cov_kwds={"groups": groups}
-            )
-            is_added = np.arange(len(self._kept)) >= len(self._sample.names)
-            test = found.f_test(np.eye(self._kept.sum())[is_added[self._kept]])
-            figures = {"statistic": float(test.fvalue), "p_value": float(test.pvalue)}
-            told = {name: value if np.isfinite(value) else None for name, value in figures.items()}
-            return self._placed(found.params, found.bse), told
+            found = OLS(self._sample.outcomes, design).fit()
+            sizes = np.linalg.norm(design, axis=0)
+            cuts = np.flatnonzero(np.diff(blocks)) + 1
+            parts = zip(np.split(design / sizes, cuts), np.split(found.resid, cuts), strict=True)
+            grams, pulls = map(np.array, zip(*((x.T @ x, x.T @ e) for x, e in parts), strict=True))
+            shifts = (np.linalg.pinv(grams.sum(axis=0) - grams) @ pulls[..., None])[..., 0] / sizes
+            covariance = shifts.T @ shifts * (1 - 1 / len(shifts))
+        is_added = (np.arange(len(self._kept)) >= len(self._sample.names))[self._kept]
+        added, count = found.params[is_added], int(is_added.sum())
+        statistic = added @ np.linalg.pinv(covariance[np.ix_(is_added, is_added)]) @ added / count
+        p_value = scipy.special.fdtrc(count, min(self._sample.blocks_by_state) - 1, statistic)
+        test = {"statistic": float(statistic), "p_value": float(p_value)}
+        told = {name: value if np.isfinite(value) else None for name, value in test.items()}
+        return self._placed(found.params, np.sqrt(covariance.diagonal())), told
 
     def bisquare(self, median_slopes: Floats) -> Estimates | None:
         """From the median regression: from least squares, spikes would lead it astray. None

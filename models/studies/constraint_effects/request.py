@@ -15,7 +15,9 @@ class EffectsRequest(OfHistory):
     transform: Literal["none", "asinh"] = Field(
         default="none", description="Of the price in the regressions. The paper has none."
     )
-    levels: list[_Level] = Field(default=_PAPER_LEVELS, min_length=2, max_length=200)
+    levels: list[_Level] = Field(
+        default=_PAPER_LEVELS, min_length=2, max_length=201, description="0.5 is always among them."
+    )
     tested_levels: tuple[_Level, _Level] = Field(
         default=(0.1, 0.9), description="The range over which the tests look for an effect."
     )
@@ -31,7 +33,7 @@ class EffectsRequest(OfHistory):
 
     @model_validator(mode="after")
     def _some_levels_are_tested(self) -> Self:
-        self.levels = sorted(set(self.levels))
+        self.levels = sorted({*self.levels, 0.5})
         low, high = self.tested_levels
         if sum(low <= level <= high for level in self.levels) < 2:
             raise ValueError("at least two of the levels must lie within tested_levels")

@@ -75,7 +75,7 @@ class ConstraintEffects(Study[EffectsRequest, Sample]):
         levels, terms, warnings = np.array(request.levels), np.array(source.terms), []
         slopes, median = source.slopes(request.levels), source.slopes([0.5])[0]
         regressions = Regressions(source)
-        median_draws = drawn["slopes"][:, np.abs(levels - 0.5).argmin()]
+        median_draws = drawn["slopes"][:, request.levels.index(0.5)]
         least_squares, f_test = regressions.least_squares()
         methods = {
             "least_squares": least_squares,

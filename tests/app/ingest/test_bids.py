@@ -10,6 +10,11 @@ from models.errors import VoltpathError
 
 HEAD = "timestamp,duid,offer_time,price_band_1,price_band_2,band_avail_1,band_avail_2\n"
 ROWS = "2024-11-03 00:00,A,2024-11-02 09:00,-5,90,10,20\n2024-11-03 00:30,A,,-5,90,10,\n"
+MIXED_STEPS = "".join(
+    f"2024-01-01 {minute // 60:02}:{minute % 60:02},{unit},,0,9,1,1\n"
+    for unit, step in (("A", 30), ("B", 5))
+    for minute in range(0, 180, step)
+)
 
 
 def read(text, **options):
@@ -35,6 +40,12 @@ def test_aemos_headers_name_the_end_of_an_interval():
     assert first["offer_time"] == pd.Timestamp("2024-11-02T14:00Z")
 
 
+def test_offers_of_reserves_are_left_out_and_a_direction_is_kept():
+    head = HEAD.replace("\n", ",BIDTYPE,DIRECTION\n")
+    rows = ROWS.replace("\n", ",ENERGY,LOAD\n") + ROWS.replace("\n", ",RAISE6SEC,GEN\n")
+    assert read(head + rows).table["dispatch_type"].to_pylist() == ["LOAD", "LOAD"]
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -45,6 +56,8 @@ def test_aemos_headers_name_the_end_of_an_interval():
         (HEAD + ROWS.replace("00:30,A", "00:30,"), "names no unit"),
         (HEAD + ROWS.replace("00:30", "01:30"), "skips or repeats"),
         (HEAD + ROWS.replace("00:30", "00:07"), "not on even steps"),
+        (HEAD.replace("offer_time", "band_avail_0") + ROWS, "has a band 0"),
+        (HEAD + MIXED_STEPS, "5 minutes apart, but those of A are 30"),
         (HEAD + ROWS + ROWS.replace("10,20", "10,25"), "A has different offers"),
     ],
 )

@@ -89,6 +89,12 @@ def test_limits_are_sizes_or_signed_bounds(limits):
 
 
 def test_the_other_sources_of_the_flag():
+    assert flags({}, flow=[100, 300, 500, 101.5], import_limit=100, export_limit=500) == [
+        1,
+        0,
+        1,
+        0,
+    ]
     assert flags({}, constrained=[0, 2, np.nan, 1], neighbour_price=0) == [0, 1, -1, 1]
     prices = {"price": [40.2, 40.21, 5, np.nan], "neighbour_price": 30.2}
     assert flags({}, **prices) == [0, 1, 0, -1]

@@ -9,6 +9,7 @@ from models.numerics.days import DayTable
 from models.numerics.frame import Frame
 from models.registry import MODELS
 from tests.support.modelling import Fitted, grid_of, quickly, with_columns, with_gap
+from tests.support.real_data import read_history
 
 EQUATIONS, QUANTILES, HOLT = (
     MODELS[n] for n in ("load_equations", "load_quantiles", "holt_winters")
@@ -240,3 +241,23 @@ def test_holt_winters_recovers_the_rates_of_equation_3_6():
     found.trend_rate = 0.001
     with pytest.raises(InputError, match="wander"):
         fitted.review(grid_of("2022-01-03", "2024-01-01", 120, BRISBANE))
+
+
+@pytest.mark.parametrize("model", [EQUATIONS, QUANTILES], ids=lambda model: model.name)
+def test_a_short_fine_history_does_not_blow_up(real, model):
+    """Without further shrinking, the day's shape grows tenfold in a month."""
+    start, end = "2021-10-01", "2021-12-01"
+    load = read_history(real("nem_qld_5min_2021_2022"), BRISBANE, start, end)["load"].to_numpy()
+    history = Frame(grid_of(start, end, 5, BRISBANE), {"load": load})
+    fitted = Fitted(model, history, **quickly(model))
+    made = fitted.simulate(grid_of(end, "2022-03-01", 5, BRISBANE), 10, recent=history)["load"]
+    assert 0.4 * load.min() < made.min() < made.max() < 1.6 * load.max()
+
+
+def test_a_placeholder_and_a_flat_day_of_temperature_are_told(planted, refined):
+    degrees = np.where(np.arange(planted.grid.size) == 5, -999, planted["temperature"])
+    with pytest.raises(InputError, match="temperature is -999 at 2010-01-01T20:00"):
+        Fitted(EQUATIONS, with_columns(planted, temperature=degrees))
+    day = days_of("2021-01-01", "2021-01-02")
+    flat = Frame(day, {"temperature": np.full(SLOTS, 25.0)})
+    assert any("level through" in text for text in refined.review(day, inputs=flat).warnings)
