@@ -22,6 +22,7 @@ lint: .venv/.installed-dev
 bench: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.load_engines
+	$(BIN)/python -m benchmarks.valuation_speed
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/.installed-dev

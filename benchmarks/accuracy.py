@@ -11,6 +11,7 @@ from benchmarks import (
     load_accuracy,
     realtime_accuracy,
     stack_accuracy,
+    valuation_accuracy,
 )
 from tests.support.real_data import real_folder
 from tests.support.service import Service
@@ -22,6 +23,7 @@ PARTS = {
     "stacks": stack_accuracy,
     "loads": load_accuracy,
     "constraints": constraint_accuracy,
+    "valuation": valuation_accuracy,
 }
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from app.exports.csv import frame_csv
-from benchmarks import main_job, polling, uploads
+from benchmarks import main_job, polling, uploads, valuation_speed
 from benchmarks.cases import NEW_ENGLAND_2011_2018, hourly_history, three_years_of_load
 from benchmarks.report import print_table
 from models.synthetic import synthetic_market
@@ -41,11 +41,12 @@ def main():
     if reason := missing_services():
         print(f"The cluster is left out: {reason}.")
         names.remove("cluster")
-    jobs, stacks, backtests, quantiles, polls = {}, {}, {}, {}, {}
+    jobs, stacks, backtests, quantiles, values, polls = ({} for _ in range(6))
     for name in names:
         with deployed(name) as service:
             for model in ("analog", "bootstrap"):
                 jobs[f"{model}, {name}"] = main_job.measure(service, history, f"realtime_{model}")
+            values[name] = valuation_speed.measure(service, history)
             backtests[name] = main_job.measure_backtest(service, two_years)
             stacks[name] = main_job.measure_bid_stack(
                 service, hourly_history(NEW_ENGLAND_2011_2018)
@@ -53,6 +54,7 @@ def main():
             quantiles[name] = main_job.measure_load_quantiles(service, three_years_of_load())
             polls[name] = polling.measure(service, history)
     print_table(f"100 paths of ten years at five minutes, from {source}", jobs)
+    print_table("Valuing that run", values)
     print_table("bid_stack: 10,000 paths of one hourly year", stacks)
     print_table("A backtest of three models over a year of 15-minute prices", backtests)
     print_table("Calibrating load_quantiles on three years of half hours", quantiles)

@@ -22,3 +22,9 @@ def inlined(function: Function) -> Function:
 def row_for(path: int, rows: int) -> int:
     """Of an array with a row per path, or with one row that all share."""
     return path if rows > 1 else 0
+
+
+def summing(function: Function) -> Function:
+    """A kernel that may add in any order, so that its sums are vectorised."""
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "nsz"})
+    return cast(Function, jit(function))

@@ -2,10 +2,14 @@
 
 from models.errors import UnknownStudyError
 from models.studies.backtest.study import Backtest
+from models.studies.battery import BatteryStudy
 from models.studies.bidding.study import Bidding
 from models.studies.comparison import Comparison
 from models.studies.constraint_effects.study import ConstraintEffects
 from models.studies.contract import AnyStudy
+from models.studies.nomination.study import FuelNomination
+from models.studies.plant import PlantStudy
+from models.studies.position.study import Position
 from models.studies.scenarios.reduction import Reduction
 from models.studies.scenarios.tree import Tree
 from models.studies.transmission_right import TransmissionRight
@@ -17,6 +21,10 @@ _ALL: list[AnyStudy] = [
     Comparison(),
     Reduction(),
     Tree(),
+    PlantStudy(),
+    BatteryStudy(),
+    FuelNomination(),
+    Position(),
     TransmissionRight(),
     ConstraintEffects(),
     Bidding(),

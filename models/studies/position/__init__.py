@@ -1,0 +1,1 @@
+"""A volume bought or sold at the spot price, with its hedges."""

@@ -1,0 +1,1 @@
+"""What the studies that turn prices into money share."""
