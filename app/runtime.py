@@ -21,7 +21,7 @@ def prepare_process() -> None:
     digest = hashlib.blake2b(digest_size=8)
     for path in sorted([*_ROOT.glob("models/**/*.py"), *_ROOT.glob("app/store/parquet/*.py")]):
         source = path.read_bytes()
-        if b"@kernel" in source or b"inlined" in source:
+        if b"models.numerics.jit" in source or path.name == "jit.py":
             digest.update(source)
     name = f"kernels-{digest.hexdigest()}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")

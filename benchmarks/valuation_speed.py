@@ -21,7 +21,10 @@ _RAMPED = BANGARUS_PLANT | {"ramp_mw_per_hour": 360}  # 6 MW a minute, as in the
 def dispatch(history, **changes):
     """Ours includes its set-up and its sums."""
     plant, days = Plant(**BANGARUS_PLANT | changes), Days.of(history.grid)
-    prices, fuel = np.float32(history["price"]), np.full(history.grid.size, 3, np.float32)
+    prices, fuel = (
+        np.float32(history.with_short_gaps_filled()["price"]),
+        np.full(history.grid.size, 3, np.float32),
+    )
 
     def ours():
         dispatcher = Dispatcher(plant, days.numbers, days.steps, 60)

@@ -1,4 +1,4 @@
-"""Compiling every kernel before the first task. RQ forks per task, and would lose the work."""
+"""Compiling the usual kernels before the first task. RQ forks per task, and would lose the work."""
 
 import fcntl
 import os
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import BaseModel
@@ -16,6 +16,8 @@ from models.contract import AnyModel, Calibration, Scenario
 from models.forward.bending import Bender
 from models.forward.quotes import Delivery, Quotes
 from models.numerics.arrays import as_float32
+from models.numerics.dispatch.dispatcher import MEASURES, Dispatcher, Method, tally
+from models.numerics.dispatch.plant import Plant
 from models.numerics.frame import Frame
 from models.numerics.grid import Grid
 from models.numerics.peak import CONVENTIONS
@@ -38,7 +40,11 @@ def warm_up() -> None:
     """Workers that start together share out the compiling, and load each other's from the cache."""
     market = with_other_prices(synthetic_market(end="2025-03-05", step_minutes=60))
     jobs = {name: partial(_use_model, model, market) for name, model in MODELS.items()}
-    everything: dict[str, Callable[[], None]] = {**jobs, "others": _use_other_kernels}
+    everything: dict[str, Callable[[], None]] = {
+        **jobs,
+        "plant": _use_plant,
+        "others": _use_other_kernels,
+    }
     taken = [name for name, job in everything.items() if not _in_turn(name, job, wait=False)]
     for name in taken:
         _in_turn(name, everything[name], wait=True)
@@ -75,6 +81,16 @@ def _use_model(model: AnyModel, market: Frame) -> None:
     scenario = Scenario(horizon, 0, 2, outputs, model.run_options_type(**what_ifs), {})
     state = model.condition(calibration, history.part(slice(0, market.grid.size - horizon.size)))
     next(model.simulate(calibration, state, scenario, [range(2)]))
+
+
+def _use_plant() -> None:
+    """Ramps and batteries take long to compile and to run, so they wait for their first job."""
+    plant, prices = Plant(capacity_mw=1, heat_rate=8), np.zeros(24, np.float32)
+    dispatcher = Dispatcher(plant, np.arange(1), np.array([0, 24]), 60)
+    dispatcher.face(prices, prices)
+    for method in get_args(Method):
+        mw = dispatcher.schedule(method)
+        tally(dispatcher.unit, prices, prices, mw, np.empty((len(MEASURES), 1)))
 
 
 def _use_other_kernels() -> None:

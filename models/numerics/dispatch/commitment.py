@@ -11,32 +11,53 @@ import numpy as np
 from models.numerics.arrays import Floats, Floats32
 from models.numerics.dispatch.outlook import fill_window
 from models.numerics.dispatch.plant import Unit
-from models.numerics.jit import inlined, kernel
+from models.numerics.jit import inlined, kernel, summing
 
 _MOST_PERSISTENCE = 0.995
 
 
+# Inner loops take these plain numbers: handling the unit would count references to its arrays.
+Rates = tuple[float, float, float, float, float]
+StartRates = tuple[float, float, float]
+
+
+@kernel
+def rates_on(unit: Unit, day: int) -> Rates:
+    return (
+        unit.idle_fuel[day],
+        unit.fuel_per_mwh[day],
+        unit.variable_cost,
+        unit.fuel_adder,
+        unit.hours,
+    )
+
+
+@kernel
+def start_rates(unit: Unit) -> StartRates:
+    return unit.start_cost, unit.start_fuel, unit.fuel_adder
+
+
 @inlined
-def start_cost(unit: Unit, fuel_price: float) -> float:
+def start_cost(rates: StartRates, fuel_price: float) -> float:
     """A negative fuel price does not pay for starts."""
-    return unit.start_cost + unit.start_fuel * max(fuel_price + unit.fuel_adder, 0.0)
+    return rates[0] + rates[1] * max(fuel_price + rates[2], 0.0)
 
 
 @inlined
-def margins(unit: Unit, day: int, price: float, fuel_price: float) -> tuple[float, float]:
+def margins(rates: Rates, price: float, fuel_price: float) -> tuple[float, float]:
     """Of one step on: at 0 MW, and for each MW."""
-    fuel = fuel_price + unit.fuel_adder
-    for_each = price - unit.variable_cost - unit.fuel_per_mwh[day] * fuel
-    return -unit.idle_fuel[day] * fuel * unit.hours, for_each * unit.hours
+    idle_fuel, fuel_per_mwh, variable_cost, adder, hours = rates
+    fuel = fuel_price + adder
+    return -idle_fuel * fuel * hours, (price - variable_cost - fuel_per_mwh * fuel) * hours
 
 
 @kernel
 def _gains(
     unit: Unit, day: int, prices: Floats32, fuel: Floats32, gains: Floats, mw: Floats32
 ) -> None:
-    full, least = unit.full_mw[day], unit.least_mw
+    full, least, rates = unit.full_mw[day], unit.least_mw, rates_on(unit, day)
     for step in range(len(prices)):
-        idle, for_each = margins(unit, day, prices[step], fuel[step])
+        idle, for_each = margins(rates, prices[step], fuel[step])
         best = full if for_each > 0 else least
         gains[step], mw[step] = idle + for_each * best, best
 
@@ -62,11 +83,12 @@ def _look_back(unit: Unit, gains: Floats, fuel: Floats32, values: Floats) -> Non
         sums[step] = on[step] = off[step] = 0
     after_run, after_wait = on[unit.run_steps :], off[unit.down_steps :]
     total = best_on = best_off = 0.0
+    starting = start_rates(unit)
     for back in range(count):
         at = np.uint64(count - 1 - back)
         total += gains[at]
         best_on = max(best_on, after_wait[at] - total)
-        best_off = max(best_off, total + after_run[at] - start_cost(unit, fuel[at]))
+        best_off = max(best_off, total + after_run[at] - start_cost(starting, fuel[at]))
         sums[at], on[at], off[at] = total, best_on, best_off
 
 
@@ -83,7 +105,7 @@ def _decide(
 ) -> tuple[bool, int]:
     """A step's gain beyond the one in `values` counts so many times towards starting, and
     towards staying on. The state is whether the unit is on, and for how long it must stay so."""
-    (is_on, wait), sums = state, values[0]
+    (is_on, wait), sums, starting = state, values[0], start_rates(unit)
     next_on, after_run = values[1, 1:], values[1, unit.run_steps :]
     next_off, after_wait = values[2, 1:], values[2, unit.down_steps :]
     for step in range(len(mw)):
@@ -94,7 +116,7 @@ def _decide(
             if after_wait[step] - sums[step] > next_on[step] + weights[1] * surprises[step]:
                 is_on, wait = False, unit.down_steps - 1
         else:
-            started = sums[step] + after_run[step] - start_cost(unit, fuel[step])
+            started = sums[step] + after_run[step] - start_cost(starting, fuel[step])
             if started + weights[0] * surprises[step] > next_off[step]:
                 is_on, wait = True, unit.run_steps - 1
         mw[step] = best_mw[step] if is_on else np.float32(0)
@@ -139,9 +161,18 @@ def policy(
         _look_back(unit, expected[:count], known_fuel, values)
         kept = min(max(products / (squares + 1e-30), 0.0), _MOST_PERSISTENCE)
         weights = (1 - kept**unit.run_steps) / (1 - kept), (1 - kept**unit.down_steps) / (1 - kept)
-        last, seen = 0.0, gains[first:stop]
-        for step in range(len(seen)):
-            expected[step] = surprise = seen[step] - expected[step]
-            products, squares, last = products + surprise * last, squares + last * last, surprise
+        product, square = _surprises(gains[first:stop], expected)
+        products, squares = products + product, squares + square
         own = slice(first, stop)
         state = _decide(unit, values, fuel[own], expected, weights, state, best_mw[own], mw[own])  # type: ignore[arg-type, assignment]
+
+
+@summing
+def _surprises(gains: Floats, expected: Floats) -> tuple[float, float]:
+    """They take the place of `expected`. Gives the sums for regressing each on the one before."""
+    for step in range(len(gains)):
+        expected[step] = gains[step] - expected[step]
+    later, products, squares = expected[1 : len(gains)], 0.0, 0.0
+    for step in range(len(later)):
+        products, squares = products + later[step] * expected[step], squares + expected[step] ** 2
+    return products, squares

@@ -10,7 +10,7 @@ from models.numerics.dispatch.outlook import Outlook
 from models.numerics.dispatch.plant import IDLING_MW, Plant, Unit
 from models.numerics.dispatch.ramps import follow, levels_of, optimal_ramped
 from models.numerics.dispatch.rule import bangaru
-from models.numerics.jit import summing
+from models.numerics.jit import kernel, summing
 
 Method = Literal["policy", "optimal", "rule"]
 MEASURES = (
@@ -62,40 +62,45 @@ class Dispatcher:
 
 
 @summing
+def _sums(
+    prices: Floats32, fuel: Floats32, mw: Floats32
+) -> tuple[float, float, float, float, int, int, int]:
+    revenue = output = fuel_output = fuel_on = 0.0
+    on = running = starts = np.int32(0)
+    for step in range(len(mw)):
+        made, cost = np.float64(mw[step]), np.float64(fuel[step])
+        revenue, output = revenue + made * prices[step], output + made
+        fuel_output, fuel_on = fuel_output + made * cost, fuel_on + cost * (made > 0)
+    later = mw[1:]
+    for step in range(len(mw)):
+        on = np.int32(on + (mw[step] > 0))
+        running = np.int32(running + (mw[step] > np.float32(2 * IDLING_MW)))
+    for step in range(len(later)):
+        starts = np.int32(starts + ((later[step] > 0) & (mw[step] <= 0)))
+    return revenue, output, fuel_output, fuel_on, int(on), int(running), int(starts)
+
+
+@kernel
 def tally(unit: Unit, prices: Floats32, fuel: Floats32, mw: Floats32, amounts: Floats) -> None:
     """By measure and day. `start_cost` has the starts' fuel, and so has `fuel_burnt`."""
-    was_on = unit.is_running
+    was_on, hours, adder = unit.is_running, unit.hours, unit.fuel_adder
     for day in range(len(unit.full_mw)):
         first, stop = unit.day_steps[day], unit.day_steps[day + 1]
-        own, paid, costs = mw[first:stop], prices[first:stop], fuel[first:stop]
-        revenue = output = on = running = fuel_on = fuel_output = 0.0
-        for step in range(len(own)):
-            made, cost, is_on = np.float64(own[step]), costs[step] + unit.fuel_adder, own[step] > 0
-            revenue, output = revenue + made * paid[step], output + made
-            fuel_output, fuel_on = fuel_output + made * cost, fuel_on + (cost if is_on else 0.0)
-            on, running = (
-                on + (1.0 if is_on else 0.0),
-                running + (1.0 if made > 2 * IDLING_MW else 0.0),
-            )
-        starts = 1.0 if own[0] > 0 and not was_on else 0.0
-        start_fuel, later, later_costs = (
-            starts * max(costs[0] + unit.fuel_adder, 0.0),
-            own[1:],
-            costs[1:],
+        own, costs = mw[first:stop], fuel[first:stop]
+        revenue, output, fuel_output, fuel_on, on, running, starts = _sums(
+            prices[first:stop], costs, own
         )
-        for step in range(len(later)):
-            is_start, cost = (
-                (later[step] > 0) & (own[step] <= 0),
-                later_costs[step] + unit.fuel_adder,
-            )
-            starts += 1.0 if is_start else 0.0
-            start_fuel += cost if is_start & (cost > 0) else 0.0
-        was_on, hours = own[-1] > 0, unit.hours
+        starts, start_fuel = starts + int(own[0] > 0 and not was_on), 0.0
+        if starts and unit.start_fuel:
+            for step in range(len(own)):
+                if own[step] > 0 and not was_on:
+                    start_fuel += max(costs[step] + adder, 0.0)
+                was_on = own[step] > 0
+        was_on = own[-1] > 0
         idle, slope = unit.idle_fuel[day] * hours, unit.fuel_per_mwh[day] * hours
-        column = amounts[:, day]
-        column[1], column[2] = revenue * hours, idle * fuel_on + slope * fuel_output
+        burnt, column = idle * on + slope * output, amounts[:, day]
+        column[1], column[2] = revenue * hours, idle * fuel_on + slope * fuel_output + adder * burnt
         column[3] = output * hours * unit.variable_cost
         column[4] = starts * unit.start_cost + start_fuel * unit.start_fuel
         column[0], column[5] = column[1] - column[2] - column[3] - column[4], output * hours
-        column[6] = idle * on + slope * output + starts * unit.start_fuel
-        column[7], column[8] = starts, running * hours
+        column[6], column[7], column[8] = burnt + starts * unit.start_fuel, starts, running * hours

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.errors import LimitError
 from models.numerics.arrays import Codes, Floats, Floats32, Ints
-from models.numerics.dispatch.commitment import margins, start_cost
+from models.numerics.dispatch.commitment import margins, rates_on, start_cost, start_rates
 from models.numerics.dispatch.plant import Unit
 from models.numerics.jit import kernel
 
@@ -79,10 +79,11 @@ def optimal_ramped(
     unit: Unit, levels: Levels, prices: Floats32, fuel: Floats32, mw: Floats32
 ) -> None:
     """Finds when to start and stop, and then the output of each spell. A state is a level and the
-    steps since the start; the last column holds all spells that may end."""
+    steps since the start; all spells that may end are `grown`."""
     count, size, last = len(prices), len(levels.mw), unit.run_steps - 1
-    values, ahead = np.full((size, last + 1), -np.inf), np.empty((size, last + 1))
-    began, begins = np.full(size, -1), np.empty(size, np.int64)  # -1 is before the first step
+    # Each has a layer for this step and one for the next. A start of -1 is before the first step.
+    young, grown = np.full((2, size, last + 1), -np.inf), np.full((2, size), -np.inf)
+    began, aged = np.full((2, size), -1), np.empty(last)
     # By step: the best value with a stop just before it, that spell's start, and the stop that a
     # start there would follow.
     stops, stops_began, starts_after = (
@@ -93,48 +94,47 @@ def optimal_ramped(
     free, freed_at = 0.0, -1
     stops[0], stops_began[0] = -np.inf, -1
     if unit.is_running:
-        values[:, last], stops[0], free = 0.0, 0.0, -np.inf
+        grown[0], stops[0], free = 0.0, 0.0, -np.inf
+    starting, (rungs, lowest, highest, edge, ceilings) = start_rates(unit), levels
     for day in range(len(unit.full_mw)):
+        rates = rates_on(unit, day)
         for step in range(unit.day_steps[day], unit.day_steps[day + 1]):
             if step >= unit.down_steps and stops[step - unit.down_steps] > free:
                 free, freed_at = stops[step - unit.down_steps], step - unit.down_steps
-            idle, for_each = margins(unit, day, prices[step], fuel[step])
-            started, starts_after[step] = free - start_cost(unit, fuel[step]), freed_at
-            stops[step + 1] = -np.inf
+            idle, for_each = margins(rates, prices[step], fuel[step])
+            started, starts_after[step] = free - start_cost(starting, fuel[step]), freed_at
+            stops[step + 1], now, then = -np.inf, step % 2, 1 - step % 2
             for level in range(size):
-                row, low, high = ahead[level], levels.lowest[level], levels.highest[level]
-                gain = (
-                    idle + for_each * levels.mw[level]
-                    if level <= levels.ceilings[step]
-                    else -np.inf
-                )
-                row[0], young, below = (
-                    started + gain if level <= levels.edge else -np.inf,
-                    row[1:],
-                    values[low],
-                )
-                for age in range(last):
-                    young[age] = below[age] + gain
-                best, start = below[last], began[low]
-                for other in range(low + 1, high + 1):
-                    before = values[other]
+                low, high = lowest[level], highest[level]
+                gain = idle + for_each * rungs[level] if level <= ceilings[step] else -np.inf
+                # Each pass takes three neighbours; one that is taken twice does no harm.
+                for other in range(low, high + 1, 3):
+                    second, third = min(other + 1, high), min(other + 2, high)
                     for age in range(last):
-                        young[age] = max(young[age], before[age] + gain)
-                    if before[last] > best:
-                        best, start = before[last], began[other]
-                begins[level] = start if best + gain >= row[last] else step - last
-                row[last] = max(row[last], best + gain)
-                if level <= levels.edge and row[last] > stops[step + 1]:
-                    stops[step + 1], stops_began[step + 1] = row[last], begins[level]
-            values, ahead, began, begins = ahead, values, begins, began
+                        near = max(
+                            young[now, other, age], young[now, second, age], young[now, third, age]
+                        )
+                        aged[age] = near if other == low else max(near, aged[age])
+                for age in range(last):
+                    young[then, level, age + 1] = aged[age] + gain
+                young[then, level, 0] = started + gain if level <= edge else -np.inf
+                best, start = young[then, level, last], step - last
+                for other in range(low, high + 1):
+                    if grown[now, other] + gain >= best:
+                        best, start = grown[now, other] + gain, began[now, other]
+                grown[then, level], began[then, level] = best, start
+                if level <= edge and best > stops[step + 1]:
+                    stops[step + 1], stops_began[step + 1] = best, start
 
+    values = young[count % 2]
+    values[:, last] = grown[count % 2]
     mw[:] = 0
     stop, (level, age) = int(stops.argmax()), divmod(int(values.argmax()), last + 1)
     start, best = stops_began[stop], stops[stop]
     if values[level, age] > best:
         stop, start, best = (
             count,
-            began[level] if age == last else count - 1 - age,
+            began[count % 2, level] if age == last else count - 1 - age,
             values[level, age],
         )
     while stop > 0 and (best > 0 or unit.is_running):
@@ -159,10 +159,12 @@ def _best_spell(
         np.zeros(size),
         np.empty(size),
     )
-    day = np.searchsorted(unit.day_steps, first, side="right") - 1
+    day = int(np.searchsorted(unit.day_steps, first, side="right")) - 1
+    rates = rates_on(unit, day)
     for step in range(first, stop):
-        day += step == unit.day_steps[day + 1]
-        idle, for_each = margins(unit, day, prices[step], fuel[step])
+        if step == unit.day_steps[day + 1]:
+            day, rates = day + 1, rates_on(unit, day + 1)
+        idle, for_each = margins(rates, prices[step], fuel[step])
         top = min(levels.ceilings[step], levels.edge if step == start else size)
         for level in range(size):
             best = levels.lowest[level]
