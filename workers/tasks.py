@@ -50,6 +50,7 @@ def calibrate(store: Store, lease: Lease, stop: threading.Event) -> Outcome:
     fit.parameters.history_of = lease.job.id
     calibration = Calibration(fit.parameters, history, fit.pools)
     details = {"parameters": fit.parameters.model_dump(mode="json"), "diagnostics": fit.diagnostics}
+    details["outputs"] = model.outputs_for(fit.parameters)[0]
     return Outcome(write_calibration(store.files, lease.job.id, calibration), details, fit.warnings)
 
 

@@ -6,12 +6,13 @@ from collections.abc import Collection
 from functools import lru_cache
 from urllib.parse import urlsplit
 
+from starlette.concurrency import run_in_threadpool
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api.batching import Batcher
 from app.api.rate_limit import RateLimit
 from app.errors import ForbiddenError, UnauthorizedError
-from app.store import keys
+from app.store import keys, links
 from app.store.keys import Caller
 from app.store.store import KEYLESS_WORKSPACE, Store
 
@@ -93,7 +94,8 @@ class Access:
         await self._app(scope, receive, send)
 
     async def _admit(self, scope: Scope) -> None:
-        caller = await self._doorkeeper.caller(scope)
+        has_token = b"token=" in scope["query_string"]
+        caller = await (self._of_link(scope) if has_token else self._doorkeeper.caller(scope))
         if caller is None:
             raise UnauthorizedError(
                 "A valid API key is needed: send `Authorization: Bearer KEY`, or Basic with the "
@@ -103,7 +105,21 @@ class Access:
         self._rate_limit.take(caller.workspace)
         if caller.read_only and scope["method"] not in _READS:
             raise ForbiddenError("This key is read-only. Use a read-write key of the workspace.")
-        scope["store"] = self._store.within(caller.workspace)
+        scope["store"], scope["caller"] = self._store.within(caller.workspace), caller
+
+    async def _of_link(self, scope: Scope) -> Caller | None:
+        """The token is taken out of the query, which routes check for unknown fields."""
+        fields = scope["query_string"].split(b"&")
+        tokens = [field[6:].decode("latin-1") for field in fields if field.startswith(b"token=")]
+        if not tokens:
+            return await self._doorkeeper.caller(scope)
+        scope["query_string"] = b"&".join(f for f in fields if not f.startswith(b"token="))
+        caller, link = await run_in_threadpool(links.opened, self._store.database, tokens[0])
+        folder = "/v1/latest/" if link.run is None else f"/v1/runs/{link.run}/"
+        if scope["method"] not in _READS or not f"{scope['path']}/".startswith(folder):
+            raise ForbiddenError("A link only reads the one run or name that it was made for.")
+        scope["link"] = link
+        return caller
 
 
 def _credentials(authorization: bytes) -> tuple[str, str]:

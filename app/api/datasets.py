@@ -3,14 +3,16 @@ import json
 import math
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Form, Request, Response, UploadFile
+from fastapi import APIRouter, Form, Query, Request, Response, UploadFile
 from fastapi.responses import StreamingResponse
 from pydantic import Field, field_validator
 
 from app.api.dependencies import CurrentStore, IdempotencyKey, PagingQuery
 from app.api.downloads import download, gives, stored_file
+from app.api.formats import Style
 from app.api.views import DatasetKind, DatasetView, Page, PreviewView, page_of
-from app.exports.csv import table_csv
+from app.exports.csv import frame_csv, table_csv
+from app.exports.table import ShownClock
 from app.ingest.bids import read_bid_files
 from app.ingest.files.containers import printable
 from app.ingest.options import DateOrder, DecimalMark, ReadOptions
@@ -20,15 +22,17 @@ from app.settings import Settings
 from app.store import quotas, resources
 from app.store.bids import BidTable
 from app.store.datasets import Content, add_dataset, describe, describe_quotes
-from app.store.frames import SERIES, stored_slices
+from app.store.frames import SERIES, stored_schema, stored_slices
 from app.store.resources import Idempotency
 from app.store.tables import Dataset
 from models.contract import Name, Strict
 from models.errors import InputError
 from models.numerics import clock
 from models.parsing import parse
+from models.synthetic import synthetic_market, with_other_prices
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+sample_router = APIRouter(tags=["datasets"])
 _PREVIEW_ROWS = 10
 
 
@@ -160,13 +164,24 @@ def delete_dataset(id: str, store: CurrentStore) -> None:
 
 
 @router.get("/{id}/data.csv", **gives("csv"))
-def dataset_csv(id: str, store: CurrentStore) -> StreamingResponse:
+def dataset_csv(
+    id: str, style: Annotated[Style, Query()], store: CurrentStore
+) -> StreamingResponse:
     """The series as understood: a row per interval, with gaps blank."""
-    resources.get(store, Dataset, id)
-    return download(table_csv(stored_slices(store.files, id)), f"dataset-{id}.csv")
+    timezone = resources.get(store, Dataset, id).details["timezone"] or "UTC"
+    names, shown = stored_schema(store.files, id).names, ShownClock(style.time or "utc", timezone)
+    pieces = table_csv(names, stored_slices(store.files, id), shown, style.dialect())
+    return download(pieces, f"dataset-{id}.csv")
 
 
 @router.get("/{id}/data.parquet", **gives("parquet", ranges=True))
 def dataset_parquet(id: str, store: CurrentStore, request: Request) -> Response:
     resources.get(store, Dataset, id)
     return stored_file(request, store.files, id, SERIES)
+
+
+@sample_router.get("/v1/sample.csv", **gives("csv"))
+def sample_csv() -> StreamingResponse:
+    """A synthetic hourly year with columns for every model. Its clock is America/Chicago."""
+    market = with_other_prices(synthetic_market(step_minutes=60))
+    return download(frame_csv(market), "synthetic-market.csv")

@@ -25,6 +25,7 @@ def streamed(
 ) -> StreamingResponse:
     """The first stretch is made before the status is sent, so most faults can still be told."""
     stretches = _gathered(pieces)
+    headers["Cache-Control"] = "private, no-cache"  # a name's latest run changes
     return StreamingResponse(
         chain([next(stretches)], stretches), status, headers, MEDIA_TYPES[extension]
     )

@@ -10,9 +10,10 @@ from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from app import __version__
-from app.api import calibrations, datasets, health, jobs, models, runs, studies
+from app.api import calibrations, dashboard, datasets, health, jobs, links, models, runs, studies
 from app.api.access import Access, Doorkeeper
 from app.api.body_limits import BodyLimits
+from app.api.examples import add_examples
 from app.api.metrics import Metrics
 from app.api.observing import Observing
 from app.api.problems import RESPONSES, Answering, add_problem_handlers
@@ -30,6 +31,7 @@ _EXPOSED = [
 _SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer", "description": "An API key, once any exists."},
     "basic": {"type": "http", "scheme": "basic", "description": "The key as the password."},
+    "link": {"type": "apiKey", "in": "query", "name": "token", "description": "From /v1/links."},
 }
 
 
@@ -46,7 +48,10 @@ class _Voltpath(FastAPI):
         document["components"]["securitySchemes"] = _SCHEMES
         for path, operations in document["paths"].items():
             for operation in operations.values() if path.startswith("/v1") else ():
-                operation["security"] = [{name: []} for name in _SCHEMES]
+                takes_links = path.startswith(("/v1/latest/", "/v1/runs/{id}/"))
+                schemes = [name for name in _SCHEMES if name != "link" or takes_links]
+                operation["security"] = [{name: []} for name in schemes]
+                add_examples(path, operation)
         return document
 
 
@@ -85,7 +90,8 @@ def create_app(store: Store, is_closing: Callable[[], bool]) -> FastAPI:
     add_problem_handlers(app)
     # Dashboards poll this all day, and FastAPI's routing and injection would double its cost.
     app.router.routes.insert(0, _PlainRoute("/v1/jobs/{id}", jobs.get_job, include_in_schema=False))
-    for module in (datasets, models, calibrations, runs, studies, jobs, health):
+    for module in (datasets, models, calibrations, runs, links, studies, jobs, health, dashboard):
         app.include_router(module.router)
-    app.include_router(studies.types_router)
+    for router in (studies.types_router, runs.latest_router, datasets.sample_router):
+        app.include_router(router)
     return app

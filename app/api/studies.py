@@ -1,21 +1,20 @@
-from typing import Any
+from typing import Annotated, Any, get_args
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from app.api.dependencies import CurrentStore
-from app.api.downloads import download, gives, stored_file, streamed
+from app.api.downloads import gives, stored_file
+from app.api.formats import Format, Style, as_file
 from app.api.job_routes import job_router
 from app.api.views import Page, StudyView, TableView
 from app.errors import NotFoundError
-from app.exports.csv import header, table_csv
-from app.exports.tables import table_json, table_xlsx
+from app.exports.stored import stored_table
 from app.plans.requests import StudyBody
 from app.plans.studies import plan_study
 from app.store import jobs
-from app.store.frames import stored_slices
-from app.store.store import Store
 from app.store.studies import table_file
+from app.store.tables import Job
 from models.studies.contract import AnyStudy
 from models.studies.registry import STUDIES
 
@@ -49,36 +48,38 @@ def get_study_type(name: str) -> StudyTypeView:
     return StudyTypeView.of(STUDIES[name])
 
 
-def _table(store: Store, id: str, name: str) -> TableView:
-    tables = {
-        table["name"]: table for table in jobs.succeeded(store, "study", id).details["tables"]
-    }
+def _table(study: Job, name: str) -> TableView:
+    tables = {table["name"]: table for table in study.details["tables"]}
     if name not in tables:
         raise NotFoundError(f"The study has no table {name!r}, only {', '.join(tables)}.")
     return TableView(**tables[name])
 
 
-@router.get("/{id}/tables/{name}.csv", **gives("csv"))
-def study_table_csv(id: str, name: str, store: CurrentStore) -> Response:
-    table, slices = _table(store, id, name), stored_slices(store.files, id, table_file(name))
-    pieces = table_csv(slices) if table.rows else [header(table.columns)]
-    return download(pieces, f"{id}-{name}.csv")
+class TableQuery(Style):
+    limit: int | None = Field(default=None, ge=1, le=2**62, description="Only the first rows.")
 
 
-@router.get("/{id}/tables/{name}.json", **gives("json"))
-def study_table_json(id: str, name: str, store: CurrentStore) -> Response:
-    """`items` has an object per row."""
-    _table(store, id, name)
-    return streamed(table_json(stored_slices(store.files, id, table_file(name))), "json")
+def _add_table_route(extension: Format) -> None:
+    @router.get(
+        f"/{{id}}/tables/{{name}}.{extension}",
+        name=f"study_table_{extension}",
+        **gives(extension, ranges=extension == "parquet"),
+    )
+    def route(
+        id: str,
+        name: str,
+        query: Annotated[TableQuery, Query()],
+        store: CurrentStore,
+        request: Request,
+    ) -> Response:
+        study = jobs.succeeded(store, "study", id)
+        table = _table(study, name)
+        query.check(extension)
+        if extension == "parquet" and query.limit is None:
+            return stored_file(request, store.files, id, table_file(name))
+        export = stored_table(store.files, id, name, table.rows, query.limit)
+        return as_file(export, extension, query, study)
 
 
-@router.get("/{id}/tables/{name}.parquet", **gives("parquet", ranges=True))
-def study_table_parquet(id: str, name: str, store: CurrentStore, request: Request) -> Response:
-    _table(store, id, name)
-    return stored_file(request, store.files, id, table_file(name))
-
-
-@router.get("/{id}/tables/{name}.xlsx", **gives("xlsx"))
-def study_table_xlsx(id: str, name: str, store: CurrentStore) -> Response:
-    table, slices = _table(store, id, name), stored_slices(store.files, id, table_file(name))
-    return download(table_xlsx(name, table.columns, table.rows, slices), f"{id}-{name}.xlsx")
+for _extension in get_args(Format):
+    _add_table_route(_extension)

@@ -97,6 +97,7 @@ class CalibrationView(OnClock, JobView):
     model: str
     columns: list[str]
     unused_columns: list[str] = Field(description="In the datasets, but not read by the model.")
+    outputs: list[str] | None = Field(default=None, description="Those that its runs can give.")
     parameters: dict[str, Any] | None = None
     diagnostics: dict[str, Any] | None = None
 

@@ -1,19 +1,39 @@
 """The command line's client of the HTTP API."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
 from models.errors import VoltpathError
 
 Json = dict[str, Any]
+_UNFINISHED = ("queued", "running")
 
 
 class RefusedError(VoltpathError):
-    """The service said no, or a job did not succeed."""
+    """The service said no."""
+
+    exit_code = 1
+
+
+class JobEndedError(RefusedError):
+    """A job failed or was cancelled."""
+
+    exit_code = 3
+
+
+class UnreachableError(RefusedError):
+    exit_code = 4
+
+
+class StillRunningError(RefusedError):
+    exit_code = 5
 
 
 class Client:
@@ -29,20 +49,29 @@ class Client:
             given = {name: value for name, value in fields.items() if value is not None}
             return _json(self._http.post("/v1/datasets", files=parts, data=given))
 
+    def post(self, path: str, body: Json | None = None) -> Json:
+        return _json(self._http.post(path, json=body))
+
     def complete(self, path: str, body: Json, report: Callable[[float], None]) -> Json:
         """Post a job and follow it to its end. Ctrl-C cancels it."""
-        job = _json(self._http.post(path, json=body))
+        job = self.post(path, body)
         try:
-            while job["status"] in ("queued", "running"):
-                job = self.get(f"{path}/{job['id']}", Prefer="wait=1")
-                report(job["progress"])
+            return require_success(self.follow(job["id"], report))
         except KeyboardInterrupt:
             self._http.post(f"/v1/jobs/{job['id']}/cancel")
             raise
-        if job["status"] != "succeeded":
-            why = f"failed: {job['error']['detail']}" if job["error"] else "was cancelled."
-            raise RefusedError(f"The {job['kind']} {why}")
-        return job
+
+    def follow(
+        self, id: str, report: Callable[[float], None], seconds: float | None = None
+    ) -> Json:
+        """The whole resource, once it has ended or those seconds have passed."""
+        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        while True:
+            left = max(deadline - time.monotonic(), 0)
+            job = self.get(f"/v1/jobs/{quote(id, safe='')}", Prefer=f"wait={min(left, 1):.2f}")
+            report(job["progress"])
+            if job["status"] not in _UNFINISHED or not left:
+                return self.get(f"{route_of(job)}/{job['id']}")
 
     def download(self, path: str, out: Path, report: Callable[[int], None]) -> None:
         """`out` appears only once it is whole."""
@@ -58,6 +87,19 @@ class Client:
             partial.replace(out)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def route_of(job: Json) -> str:
+    return "/v1/studies" if job["kind"] == "study" else f"/v1/{job['kind']}s"
+
+
+def require_success(job: Json) -> Json:
+    if job["status"] in _UNFINISHED:
+        raise StillRunningError(f"The {job['kind']} is still {job['status']}.")
+    if job["status"] != "succeeded":
+        why = f"failed: {job['error']['detail']}" if job["error"] else "was cancelled."
+        raise JobEndedError(f"The {job['kind']} {why}")
+    return job
 
 
 @contextmanager
@@ -78,7 +120,7 @@ def connect(url: str | None, key: str | None) -> Iterator[Client]:
             ) as http:
                 yield Client(http)
         except (httpx.TransportError, httpx.InvalidURL) as error:
-            raise RefusedError(f"The service at {base} cannot be reached: {error}") from None
+            raise UnreachableError(f"The service at {base} cannot be reached: {error}") from None
 
 
 def _json(response: httpx.Response) -> Json:

@@ -20,6 +20,7 @@ class Journey:
     calibration: Json
     run: Json
     out: Path
+    as_json: bool = False
 
 
 def json_option(text: str, flag: str) -> Any:
@@ -29,6 +30,13 @@ def json_option(text: str, flag: str) -> Any:
         raise InputError(f"{flag} is not JSON: {error}.") from None
 
 
+def check_out(out: Path) -> None:
+    if out.suffix not in (".parquet", ".csv", ".xlsx", ".json"):
+        raise InputError(f"--out must end in .parquet, .csv, .xlsx or .json, which {out} does not.")
+    if not out.parent.is_dir():
+        raise InputError(f"--out: there is no folder {out.parent}.")
+
+
 def make_scenarios(
     journey: Journey,
     url: str | None,
@@ -36,10 +44,7 @@ def make_scenarios(
     then: Callable[[Client, Json], None] | None = None,
 ) -> None:
     out = journey.out
-    if out.suffix not in (".parquet", ".csv"):
-        raise InputError(f"--out must end in .parquet or .csv, which {out} does not.")
-    if not out.parent.is_dir():
-        raise InputError(f"--out: there is no folder {out.parent}.")
+    check_out(out)
     if out.exists() and any(out.samefile(file) for file in journey.files):
         raise InputError(f"--out would overwrite the history in {out}. Choose another name.")
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
@@ -48,6 +53,9 @@ def make_scenarios(
             run = _travel(client, journey, bar)
         if then is not None:
             then(client, run)
+    if journey.as_json:
+        print(json.dumps(run))
+        return
     print(
         f"Wrote {out}: {run['paths']:,} paths of {run['steps']:,} steps of "
         f"{', '.join(run['outputs'])}, with seed {run['seed']}."

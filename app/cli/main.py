@@ -9,14 +9,15 @@ import typer
 
 from app import __version__
 from app.cli.keys import keys
+from app.cli.remote import AsJson, Key, remote
 from app.runtime import prepare_process
 from models.errors import VoltpathError
 
 cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+cli.add_typer(remote)
 cli.add_typer(keys, name="keys")
 
-Key = Annotated[str | None, typer.Option(envvar="VOLTPATH_API_KEY", help="The API key for --url.")]
-Out = Annotated[Path, typer.Option(dir_okay=False, help="The file to write: .parquet or .csv.")]
+Out = Annotated[Path, typer.Option(dir_okay=False, help="A .parquet, .csv, .xlsx or .json file.")]
 Url = Annotated[str | None, typer.Option(help="A running service. Without it, an embedded one.")]
 
 
@@ -106,13 +107,15 @@ def simulate(
     encoding: Annotated[str | None, typer.Option(help="A legacy code page.")] = None,
     options: Annotated[str, typer.Option(help="JSON: the calibration's options.")] = "{}",
     run_options: Annotated[str, typer.Option(help="JSON: the run's what-ifs.")] = "{}",
+    name: Annotated[str | None, typer.Option(help="The run's, for /v1/latest.")] = None,
+    as_json: AsJson = False,
     url: Url = None,
     key: Key = None,
 ) -> None:
     """Upload history, calibrate, run and download."""
     from app.cli.journey import Journey, json_option, make_scenarios
 
-    run = {"start": start, "end": end, "paths": paths, "seed": seed}
+    run = {"start": start, "end": end, "paths": paths, "seed": seed, "name": name}
     journey = Journey(
         files=files,
         upload={
@@ -133,6 +136,7 @@ def simulate(
             "options": json_option(run_options, "--run-options"),
         },
         out=out,
+        as_json=as_json,
     )
     make_scenarios(journey, url, key)
 
@@ -148,13 +152,16 @@ def demo(out: Out = Path("voltpath-demo.parquet"), url: Url = None, key: Key = N
 def main() -> None:
     try:
         cli()
+    except (VoltpathError, OSError) as error:
+        from app.logs import without_secrets
+
+        print(without_secrets(f"Error: {error}"), file=sys.stderr)
+        sys.exit(getattr(error, "exit_code", 1))
     except Exception as error:
         from app.logs import without_secrets
         from app.store.faults import DATABASE_AWAY
 
-        if isinstance(error, DATABASE_AWAY):
-            cause = getattr(error, "orig", error)
-            sys.exit(without_secrets(f"Error: the database cannot be reached: {cause}"))
-        if isinstance(error, VoltpathError | OSError):
-            sys.exit(without_secrets(f"Error: {error}"))
-        raise
+        if not isinstance(error, DATABASE_AWAY):
+            raise
+        cause = getattr(error, "orig", error)
+        sys.exit(without_secrets(f"Error: the database cannot be reached: {cause}"))

@@ -39,7 +39,10 @@ def serve_forever(settings: Settings, host: str, port: int, workers: int | None)
         for signum in (signal.SIGTERM, signal.SIGINT):
             signal.signal(signum, server.handle_exit)
         settle_process()  # a full collection of all that is imported would stall the polls
-        print(f"Voltpath is serving on {_url(listener)} (the API's pages are at /docs)", flush=True)
+        print(
+            f"Voltpath is serving on {_url(listener)} (the dashboard; the API is at /docs)",
+            flush=True,
+        )
         server.run([listener])
 
 

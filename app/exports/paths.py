@@ -1,11 +1,7 @@
-"""A run's paths in long layout: `path`, `timestamp`, the outputs, and a weighted run's weights."""
+"""A run's paths as one Parquet file in long layout, spliced from the stored parts."""
 
 from collections.abc import Iterator
 
-import numpy as np
-import pyarrow as pa
-
-from app.exports import csv
 from app.exports.selection import Selection
 from app.store.files import Bytes
 from app.store.parquet.chunks import Chunk, PathsEncoder
@@ -30,20 +26,3 @@ def paths_parquet(selection: Selection) -> Iterator[Bytes]:
                     )
 
     return parquet_stream(names, row_groups(), run_metadata(run.job, run.horizon))
-
-
-def paths_csv(selection: Selection) -> Iterator[bytes]:
-    stamps, per_path = csv.iso_stamps(selection.grid.starts), selection.run.per_path
-    yield csv.header(["path", "timestamp", *selection.columns, *per_path])
-    for wanted in selection.paths:
-        for group in selection.run.row_groups(wanted):
-            paths = overlap(group.paths, wanted)
-            keys = {
-                "path": pa.array(np.repeat(paths, len(stamps))),
-                "timestamp": pa.concat_arrays([stamps] * len(paths)),
-            }
-            values = {
-                name: group.read(name, paths)[:, selection.steps] for name in selection.columns
-            }
-            values |= {name: np.repeat(each[paths], len(stamps)) for name, each in per_path.items()}
-            yield from csv.rows(keys, values)

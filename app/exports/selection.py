@@ -1,15 +1,20 @@
 """The part of a run that a download asks for."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
-from app.store.runs import RunResult
+from app.store.runs import RunResult, overlap
 from models.errors import InputError
 from models.numerics import clock
-from models.numerics.arrays import Ints
-from models.numerics.grid import Grid
+from models.numerics.arrays import AnyFloats, Ints
+from models.numerics.grid import Grid, Period
+from models.numerics.peak import PeakHours
+from models.numerics.period_means import Block, PeriodMeans
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,38 @@ class Selection:
     paths: list[range]
     steps: slice
     columns: list[str]
+    period: Period = "step"
+    block: Block = "base"
+    peak: PeakHours | None = None  # in place of the run's
+
+    @cached_property
+    def means(self) -> PeriodMeans:
+        return PeriodMeans(self.grid, self.period, self.block, self.peak or self.run.peak)
+
+    @property
+    def is_by_step(self) -> bool:
+        return (self.period, self.block) == ("step", "base")
+
+    @property
+    def opens(self) -> Ints:
+        return self.grid.starts if self.is_by_step else self.means.opens
+
+    def batches(
+        self, periods: slice = slice(None), columns: list[str] | None = None
+    ) -> Iterator[tuple[range, list[AnyFloats]]]:
+        """A few paths at a time: for each column, their means over those periods."""
+        for wanted in self.paths if len(self.opens) else ():
+            for group in self.run.row_groups(wanted):
+                paths = overlap(group.paths, wanted)
+                rows = (group.read(name, paths)[:, self.steps] for name in columns or self.columns)
+                yield (
+                    paths,
+                    [r[:, periods] if self.is_by_step else self.means.of(r, periods) for r in rows],
+                )
+
+    def coarser(self) -> Iterator["Selection"]:
+        periods = get_args(Period)
+        return (replace(self, period=each) for each in periods[periods.index(self.period) + 1 :])
 
     @property
     def grid(self) -> Grid:

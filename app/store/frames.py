@@ -101,6 +101,11 @@ class _Pieces(io.RawIOBase):
         return pieces
 
 
+def stored_schema(files: Files, owner: str, name: str = SERIES) -> pa.Schema:
+    with files.open(owner, name) as file:
+        return pq.read_schema(file)
+
+
 def stored_slices(files: Files, owner: str, name: str = SERIES) -> Iterator[pa.RecordBatch]:
     """For a caller that must not hold a large dataset or table whole."""
     with files.open(owner, name) as file:

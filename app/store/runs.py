@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.errors import StorageError
+from app.errors import NotFoundError, StorageError
 from app.store import jobs
 from app.store.files import DRAFT_PREFIX, Files, Written
 from app.store.frames import file_metadata, require_known_format
@@ -155,6 +155,16 @@ def parts_of(session: Session, id: str) -> Sequence[Task]:
         .where(Task.job_id == id, Task.number >= 0, Task.path_count > 0)
         .order_by(Task.number)
     ).all()
+
+
+def latest_id(store: Store, name: str) -> str:
+    own = select(Job.id).filter_by(workspace=store.workspace, kind="run", status="succeeded")
+    with store.database.reading() as session:
+        newest = own.filter_by(name=name).order_by(Job.id.desc()).limit(1)
+        found = session.scalar(newest) if "\0" not in name else None
+    if found is None:
+        raise NotFoundError(f"No run named {name[:200]!r} has succeeded. GET /v1/runs lists them.")
+    return found
 
 
 class RunResult:
