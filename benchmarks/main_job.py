@@ -163,3 +163,28 @@ def measure_load_quantiles(service, history):
         seen.add(job["progress"])
     assert job["status"] == "succeeded", job
     return {"seconds": time.perf_counter() - began, "steps of progress seen": len(seen)}
+
+
+def measure_exports(service, history):
+    """Of the main job's run."""
+    api = service.api
+    run = api.run(api.calibrate(api.upload(history), "realtime_analog"), paths=100, **TEN_YEARS)
+
+    def fetch(file):
+        with api.stream("GET", f"/v1/runs/{run['id']}/{file}") as response:
+            response.raise_for_status()
+            return sum(map(len, response.iter_raw()))
+
+    figures = {}
+    for file in (
+        "summary.csv",
+        "summary.xlsx",
+        "summary.csv?period=step",
+        "paths.csv?time=market&decimal=comma",
+        "paths.csv?layout=plexos",
+        "paths.xlsx?layout=wide&period=hour&paths=0-55",
+    ):
+        with peak_memory(service) as peak:
+            seconds, size = timed(lambda file=file: fetch(file))
+        figures[file] = {"seconds": seconds, "MB": size / 1e6, "largest process, MB": peak[0]}
+    return pd.DataFrame(figures).T.to_dict()

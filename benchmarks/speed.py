@@ -60,6 +60,10 @@ def main():
     print_table("Calibrating load_quantiles on three years of half hours", quantiles)
     print_table(f"Status polls from {polling.CLIENTS} clients, with an API key", polls)
     with deployed("embedded") as service:
+        print_table("Exports of the main job's run", main_job.measure_exports(service, history))
+        helps = [main_job.timed(lambda: service.command("--help"))[0] for _ in range(5)]
+        print(f"voltpath --help: {sorted(helps)[2]:.2f} s")
+    with deployed("embedded") as service:
         print_table("A clean CSV of ten columns", uploads.measure(service))
 
 

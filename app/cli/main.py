@@ -13,7 +13,12 @@ from app.cli.remote import AsJson, Key, remote
 from app.runtime import prepare_process
 from models.errors import VoltpathError
 
-cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+cli = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 cli.add_typer(remote)
 cli.add_typer(keys, name="keys")
 
@@ -33,7 +38,11 @@ def voltpath(
         bool, typer.Option("--version", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Price and load scenarios from electricity-market history."""
+    """Price and load scenarios from electricity-market history.
+
+    Exit codes: 1 refused, 2 wrong usage, 3 the job failed or was cancelled, 4 the service cannot be
+    reached, 5 the job is still unfinished.
+    """
     prepare_process()
 
 

@@ -3,7 +3,7 @@
 import json
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -68,16 +68,23 @@ class _Writer:
 
     def __init__(self, workbook: Any, shown: ShownClock) -> None:
         self._workbook, self._shown = workbook, shown
-        self._heading = workbook.add_format({"bold": True, "bottom": 1})
-        self._date = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm", "align": "left"})
+        self._heading = workbook.add_format({"bold": True, "bottom": 1, "indent": 1})
+        self._over_numbers = workbook.add_format({"bold": True, "bottom": 1, "align": "right"})
+        self._text = workbook.add_format({"indent": 1})
+        self._date = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm", "indent": 1})
 
-    def _sheet(self, name: str, headers: list[str]) -> Any:
+    def _sheet(self, name: str, headers: list[str], of_words: Collection[str]) -> Any:
+        """Dates and text stand to the left, and numbers to the right."""
         sheet = self._workbook.add_worksheet(name)
         for index, header in enumerate(headers[:200]):
-            sheet.set_column(index, index, max(len(header) + 3, 12))
+            width, style = (20, self._text) if header in of_words else (12, None)
+            sheet.set_column(index, index, max(len(header) + 3, width), style)
         sheet.freeze_panes(1, 0)
+        _fit_to_paper(sheet)
         for index, header in enumerate(headers):
-            sheet.write_string(0, index, header, self._heading)
+            sheet.write_string(
+                0, index, header, self._heading if header in of_words else self._over_numbers
+            )
         return sheet
 
     def table(self, export: Export) -> None:
@@ -88,10 +95,8 @@ class _Writer:
         for index, name in enumerate(export.schema.names):
             offset = "utc_offset_hours" if len(times) == 1 else f"{name}_utc_offset_hours"
             headers += [name, *[offset] * (index in with_offset)]
-        sheet, first = self._sheet(export.name, headers), 1
-        for index, field in enumerate(export.schema):
-            if index in times or pa.types.is_string(field.type):
-                sheet.set_column(*[headers.index(field.name)] * 2, max(18, len(field.name) + 3))
+        of_words = {field.name for field in export.schema if not _is_number(field.type)}
+        sheet, first = self._sheet(export.name, headers, of_words), 1
 
         def write_date(row: int, column: int, value: float) -> None:
             sheet.write_number(row, column, value, self._date)
@@ -122,9 +127,9 @@ class _Writer:
         """Bands are stacked areas on a hidden base, so the chart's own table holds their widths."""
         charts = self._workbook.add_worksheet("chart")
         charts.hide_gridlines(2)
+        _fit_to_paper(charts)
         headers = ["column", "period", "mean", "median", "p5", *(name for name, _ in _BANDS)]
-        sheet, first = self._sheet("chart data", headers), 1
-        sheet.set_column(0, 1, 18)
+        sheet, first = self._sheet("chart data", headers, headers[:2]), 1
         length = {"year": 4, "quarter": 7, "month": 7, "day": 10}.get(period, 16)
         for place, name in enumerate(pc.unique(summary["column"]).to_pylist()[:_MOST_CHARTS]):
             own = summary.filter(pc.equal(summary["column"], name))
@@ -174,17 +179,30 @@ class _Writer:
         return chart
 
     def about(self, facts: Mapping[str, object]) -> None:
-        sheet = self._sheet("about", ["how this was made", ""])
-        sheet.set_column(0, 0, 24)
-        sheet.set_column(1, 1, 110, self._workbook.add_format({"text_wrap": True, "align": "left"}))
+        headers = ["how this was made", ""]
+        sheet = self._sheet("about", headers, headers)
+        wrapped = self._workbook.add_format(
+            {"text_wrap": True, "valign": "top", "align": "left", "indent": 1}
+        )
+        sheet.set_column(0, 0, 24, wrapped)
+        sheet.set_column(1, 1, 110, wrapped)
         for row, (name, value) in enumerate(facts.items(), 1):
             text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            sheet.set_row(row, 15 * min(1 + len(text) // 100, 20))
             sheet.write_string(row, 0, name)
             sheet.write_string(row, 1, text[:_LONGEST_TEXT])
+
+
+def _fit_to_paper(sheet: Any) -> None:
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
 
 
 def _writer_for(sheet: Any, kind: pa.DataType) -> Any:
     if pa.types.is_boolean(kind):
         return sheet.write_boolean
-    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
-    return sheet.write_number if is_number else sheet.write_string
+    return sheet.write_number if _is_number(kind) else sheet.write_string
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))

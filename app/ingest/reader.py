@@ -68,6 +68,11 @@ def read_files(
         frame, series = joined(readings, _market_clock(readings, context), context)
         frame = frame.only(options.columns or frame.columns)
         note_suspects(frame, context)
+        if small := [n for n in frame.columns if (series[n].unit or "").lower().endswith("/kwh")]:
+            context.note(
+                f"{listed(small)} is per kWh. Models round prices to cents, and studies value MWh: "
+                "upload prices per MWh."
+            )
     units, headers = (
         {n: each.unit for n, each in series.items()},
         {n: each.header for n, each in series.items()},

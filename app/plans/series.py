@@ -102,10 +102,13 @@ class Datasets:
             frames.append(frame.with_daily_prices_carried(prices) if carries else frame)
         return frames
 
+    def unit_of(self, name: str) -> str | None:
+        offer = next(each for each in self.offers if name in each.columns)
+        return self._units[offer.id][offer.columns[name]]
+
     def in_mw(self, name: str) -> Frame:
-        offer, frame = next(o for o in self.offers if name in o.columns), self.frames([name])[0]
-        unit = self._units[offer.id][offer.columns[name]]
-        return Frame(frame.grid, {name: _as_mw(frame[name], unit, frame.grid)})
+        frame = self.frames([name])[0]
+        return Frame(frame.grid, {name: _as_mw(frame[name], self.unit_of(name), frame.grid)})
 
 
 def _as_mw(values: Floats, unit: str | None, grid: Grid) -> Floats:

@@ -179,6 +179,8 @@ class RunResult:
         self.paths = range(self.job.details["paths"])
         self.per_path = per_path_columns(self.job.details)
         self.probability: Floats | None = self.per_path.get("probability")
+        is_whole = self.job.details.get("has_whole_paths")
+        self.whole_paths: Ints | None = self.per_path["source_path"] if is_whole else None
         model = model_named(self.job.details["model"])
         self.stored_outputs, self.labels = stored_outputs(model, self.outputs), model.labels
         self.stand_ins = {k: v for k, v in model.stand_ins.items() if k in self.outputs}

@@ -69,6 +69,7 @@ def write_new_run(
             "steps": horizon.size,
             "paths": len(paths),
             "probability": new.probability.tolist(),
+            "has_whole_paths": len(new.stages) == 1 and source.probability is None,
             "source_path": new.sources[:, -1].tolist(),
         },
     )

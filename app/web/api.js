@@ -42,7 +42,14 @@ export async function request(path, { query, headers, ...options } = {}) {
   throw new Problem(response.status, problem.detail ?? `The service answered ${response.status}.`);
 }
 
-export const get = async (path, query, headers) => (await request(path, { query, headers })).json();
+// A seed may have more digits than a number here can hold.
+export const exactly = (_, value, context) =>
+  Number.isInteger(value) && !Number.isSafeInteger(value) && /^\d{16,20}$/.test(context?.source) ? JSON.rawJSON(context.source) : value;
+
+export async function get(path, query, headers) {
+  const text = await (await request(path, { query, headers })).text();
+  return JSON.parse(text, text.includes('"seed"') ? exactly : undefined);
+}
 
 export const items = async (path, query) => (await get(path, query)).items;
 

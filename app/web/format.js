@@ -61,5 +61,9 @@ export function outline(value, label = "Figures") {
   if (nested.length > 1 && nested.every(([, each]) => isFlat(each) && keys(each) === keys(nested[0][1]))) {
     return [parts, records(label, nested.map(([name, each]) => ({ "": words(name), ...each })))];
   }
-  return [parts, nested.map(([name, each]) => [h("h3", {}, words(name)), outline(each, name)])];
+  return [parts, nested.map(([name, each]) => {
+    const isGroup = isRecord(each) && Object.keys(each).length === 1 && !isFlat(each);
+    const [inner, content] = isGroup ? Object.entries(each)[0] : [null, each];
+    return [h("h3", {}, words(name), inner && `: ${inner}`), outline(content, name)];
+  })];
 }

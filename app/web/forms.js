@@ -1,5 +1,6 @@
 // Form fields from JSON schemas. A control is `{element, value()}`; a blank one gives undefined.
 
+import { exactly } from "./api.js";
 import { fill, folded, h, prose } from "./dom.js";
 import { words } from "./format.js";
 
@@ -27,8 +28,8 @@ function alternatives(schema, root) {
 function parsed(name, text, kinds) {
   const list = kinds.find((kind) => kind.type === "array");
   try {
-    const value = JSON.parse(text);
-    const type = Array.isArray(value) ? "array" : typeof value;
+    const value = JSON.parse(text, exactly);
+    const type = Array.isArray(value) ? "array" : typeof JSON.parse(text);
     if (kinds.some((kind) => kind.type === type || (kind.type === "integer" && type === "number"))) return value;
   } catch {
     if (/^[[{]/.test(text)) throw new Error(`${words(name)} is not valid JSON.`);

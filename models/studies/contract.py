@@ -92,6 +92,7 @@ class Run(Protocol):
     stand_ins: dict[str, str]  # for each output that may be undefined
     labels: tuple[str, ...]
     probability: Floats | None  # None where all paths are equally likely
+    whole_paths: Ints | None  # for a reduction of an unweighted run: the number that each had there
 
     @property
     def horizon(self) -> Grid: ...
@@ -124,6 +125,8 @@ class History(Protocol):
     ) -> list[Frame]:
         """One per dataset that has any of the names, each on its own grid. Unless `as_traded`, a
         daily price holds through days without trading."""
+
+    def unit_of(self, name: str) -> str | None: ...
 
     def in_mw(self, name: str) -> Frame:
         """A series that is a power or an energy, whatever it is called."""

@@ -31,11 +31,10 @@ def fuel_reader(market: Market, given: Series | None) -> Reader:
         )
     market.filled_in["fuel_price"] = given = "gas_price" if given is None else given
     read = market.reader("fuel_price", given)
-    is_run = isinstance(given, Elsewhere) and given.run
-    if is_run and market.run and not any(s.startswith("run ") for s in market.run.drivers.values()):
+    if isinstance(given, Elsewhere) and given.run and not market.follows(given.run):
         market.warnings.append(
-            "`run` read no other run, so its prices do not move with the fuel's, and the spark "
-            "spread varies too much. Chain the fuel run into the power run."
+            "`run` did not read the fuel's run, so its prices do not move with the fuel's, and the "
+            "spark spread varies too much. Chain the fuel run into the power run."
         )
     return read
 

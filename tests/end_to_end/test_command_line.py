@@ -1,3 +1,6 @@
+import json
+import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tests.conftest import deployment_settings
+from tests.support.api import run_body
 from tests.support.service import environment, voltpath
 
 PROJECT = Path(__file__).parents[2]
@@ -22,6 +26,33 @@ def test_simulate_against_a_url_writes_the_services_own_paths(
     assert result.returncode == 0, result.stderr
     written = pd.read_csv(tmp_path / "out.csv", dtype={"rt_price": np.float32})["rt_price"]
     np.testing.assert_array_equal(written, service.api.matrix(service.api.run(calibration)).ravel())
+
+
+def test_jobs_are_listed_watched_and_cancelled_with_telling_exit_codes(deployments, small_csv):
+    service = deployments("embedded")
+    api, at = service.api, ["--url", service.url]
+    body = run_body(api.calibrate(api.upload(small_csv)), end="2057-01-01", paths=30_000)
+    id = api.submit("run", **body, name="long\x9b2J")["id"]
+    waited = voltpath("watch", id, "--timeout", 0.1, "--json", *at)
+    assert (waited.returncode, json.loads(waited.stdout)["paths"]) == (5, 30_000)
+    assert voltpath("cancel", id, *at).stdout == f"run {id} cancelled\n"
+    assert voltpath("watch", id, *at).returncode == 3
+    listed = voltpath("list", "runs", "--status", "cancelled", "--limit", 1, *at).stdout
+    assert listed.startswith(id) and listed.endswith("long 2J\n")
+    assert voltpath("watch", "0", *at).returncode == 1
+    assert voltpath("list", "nonsense", *at).returncode == 2
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert (
+            voltpath("list", "--url", f"http://127.0.0.1:{deaf.getsockname()[1]}").returncode == 4
+        )
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "app.cli", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert "Exit codes" in result.stdout
+    assert not re.search(r"\| +(numpy|pydantic|httpx|sqlalchemy)\n", result.stderr)
 
 
 def test_a_refusal_is_one_line_and_leaves_no_file(tmp_path):
@@ -59,6 +90,7 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     assert "2027-12" in result.stdout
+    assert (site / "app" / "web" / "vendor" / "chart.umd.min.js").is_file()
     assert len(pd.read_parquet(elsewhere / "voltpath-demo.parquet")) == 100 * 35_040
 
 

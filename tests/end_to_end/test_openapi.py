@@ -38,6 +38,10 @@ def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, coverage, tmp_p
             # It would pair each model's fields with another model's name, and get no further.
             + '[[operations]]\ninclude-name = "POST /v1/calibrations"\n'
             + "phases.coverage.enabled = false\n"
+            # A table's other formats, and its route by name, check their query in the same code.
+            + "[[operations]]\n"
+            + 'include-path-regex = "^/v1/latest/|(?<!paths)[.](json|parquet|xlsx)$"\n'
+            + "phases.coverage.enabled = false\nphases.fuzzing.enabled = false\n"
             + f"[phases]\nstateful.enabled = false\ncoverage.enabled = {coverage}\n"
         )
         key = service.command("keys", "create", "--workspace", "default").strip()

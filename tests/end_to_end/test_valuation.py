@@ -49,6 +49,19 @@ def test_a_plant_on_a_run_with_a_gas_run(api, run):
     np.testing.assert_allclose(
         schedule["price"], api.matrix(run)[149].reshape(-1, 4).mean(axis=1), atol=1e-3
     )
+    reduced = api.new_run(api.study("reduction", run, scenarios=5, end="2027-06-03"))
+    margins = (
+        api.table(
+            api.complete(
+                "study", **body | {"run": each["id"], "end": "2027-06-03", "schedule_paths": []}
+            ),
+            "paths",
+        )
+        .query("case == 'optimal'")["margin"]
+        .to_numpy()
+        for each in (run, reduced)
+    )
+    np.testing.assert_array_equal(next(margins)[reduced["source_path"]], next(margins))
     for table in study["tables"]:
         text = api.get(f"/v1/studies/{study['id']}/tables/{table['name']}.csv").text
         assert text.count("\n") == table["rows"] + 1
@@ -72,6 +85,9 @@ def test_the_other_studies_on_a_reduced_run_and_on_history(api, run, dataset):
 
 
 def test_impossible_assets_are_refused_by_their_field(api, run):
+    small = api.upload("time,Price [ct/kWh]\n2025-01-01 00:00,9.5\n2025-01-01 01:00,8.1\n")
+    body = from_manual(1, run) | {"run": None, "datasets": [small["id"]]}
+    assert "must be money per MWh" in refusal(api.post("/v1/studies", json=body))
     for index, asset, change, words in (
         (0, "plant", {"min_load_mw": 170}, "min_load_mw (170) is above"),
         (0, "plant", {"heat_rate": 0.55}, "heat_rate (0.55) means an efficiency above 1"),

@@ -52,6 +52,7 @@ def record(home):
         )
         studies += [
             api.study("transmission_right", by_model["coupled_markets"]),
+            api.study("battery", runs[0], battery={"power_mw": 1, "energy_mwh": 2}),
             api.study("validation", february, **history),
             api.study("comparison", runs[0], baseline=runs[1]["id"]),
             api.complete(

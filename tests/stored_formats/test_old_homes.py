@@ -43,4 +43,5 @@ def test_a_home_written_in_an_earlier_format_opens_whole(format, tmp_path):
         assert len(runs) >= 2
         for run in runs:
             again = api.complete("run", **run["request"])
-            pd.testing.assert_frame_equal(api.paths(again), api.paths(run), check_exact=True)
+            # Another processor may round a last digit the other way.
+            pd.testing.assert_frame_equal(api.paths(again), api.paths(run), rtol=1e-5, atol=0.011)

@@ -27,11 +27,11 @@ def chromium():
 
 @contextmanager
 def page_of(browser, url, width=1200):
-    faults = []
+    faults, origin = [], url.partition("/#")[0]
     context = browser.new_context(viewport={"width": width, "height": 800})
     page = context.new_page()
     page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda sent: url in sent.url or faults.append(f"It asked for {sent.url}"))
+    page.on("request", lambda sent: origin in sent.url or faults.append(f"It asked for {sent.url}"))
     # A refusal is logged as a resource that failed to load. A breach of the policy is not.
     page.on(
         "console",

@@ -22,6 +22,7 @@ class Run:
     horizon: Grid | None = None
     seed: int = 1
     drivers: dict = field(default_factory=dict)
+    whole_paths: np.ndarray | None = None
     in_mw = ()
     peak = CONVENTIONS["europe"]
 
@@ -55,6 +56,9 @@ class Library:
 
     def source(self, run):
         return run
+
+    def unit_of(self, name):
+        return None
 
     def in_mw(self, name):
         return self.frames([name])[0]

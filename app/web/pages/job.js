@@ -19,9 +19,10 @@ export function deleteButton(path, fault) {
   });
 }
 
-function progressCard(job, { signal, refresh }) {
+function progressCard(job, state, { signal, refresh }) {
   const [bar, text, fault] = [h("progress", { max: 1, "aria-label": "Progress" }), h("p", { role: "status" }), h("div")];
   function show({ status, progress }) {
+    fill(state, badge(status));
     if (progress) bar.value = progress;
     const waiting = "Waiting for a worker. After a first start, they compile for a minute or two.";
     fill(text, status === "queued" ? waiting : `Running: ${Math.round(100 * progress)}% done.`);
@@ -59,9 +60,10 @@ export function curlCard(job, download) {
 // `result` makes the rest of the page, once the job has succeeded.
 export async function jobPage(kind, context, subtitle, result) {
   const [job, fault] = [await get(`${plural(kind)}/${context.id}`), h("div")];
-  const about = [badge(job.status), ` ${subtitle(job)} · posted ${moment(job.created_at)}`];
+  const state = h("span", {}, badge(job.status));
+  const about = [state, ` ${subtitle(job)} · posted ${moment(job.created_at)}`];
   const top = [heading(titleOf(job), about, deleteButton(`jobs/${job.id}`, fault)), fault];
-  if (isUnfinished(job)) return [top, progressCard(job, context), notes(job.warnings)];
+  if (isUnfinished(job)) return [top, progressCard(job, state, context), notes(job.warnings)];
   if (job.status === "succeeded") return [top, await result(job)];
   const ending = job.error ? failure(new Error(job.error.detail)) : empty("It was cancelled, and left no result.");
   const back = job.calibration && h("a", { href: `#/calibrations/${job.calibration}` }, "Back to its calibration");

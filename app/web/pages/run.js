@@ -6,7 +6,7 @@ import { labelled, select } from "../forms.js";
 import { curlCard, jobPage } from "./job.js";
 
 const MINUTES = { hour: 60, day: 1440, month: 43_830, quarter: 131_490, year: 525_960 };
-const [USUAL_POINTS, MOST_POINTS, SAMPLE_PATHS, MOST_SORTED] = [400, 9000, 3, 2e7];
+const [USUAL_POINTS, MOST_POINTS, SAMPLE_PATHS, MOST_SORTED] = [200, 9000, 3, 2e7];
 const FIGURES = ["mean", "p5", "p10", "p50", "p90", "p95"];
 
 function pointsByPeriod(run) {
@@ -95,7 +95,7 @@ function result(run) {
     calibration: h("a", { href: `#/calibrations/${run.calibration}` }, run.model),
     paths: number(run.paths) + (run.probability ? ", weighted" : ""),
     step: `${run.step_minutes} minutes`,
-    seed: String(run.seed),
+    seed: JSON.stringify(run.seed),
     "starting state": words(run.starting_state ?? "none"),
     ...Object.fromEntries(Object.entries(run.drivers).map(([name, source]) => [`${name} from`, source])),
   };

@@ -1,6 +1,6 @@
 import { post, request } from "../api.js";
 import { action, card, facts, fill, folded, form, go, h, heading, loading, notes, table } from "../dom.js";
-import { number, records, span } from "../format.js";
+import { moment, number, records } from "../format.js";
 import { fields } from "../forms.js";
 
 const text = (description) => ({ type: "string", description });
@@ -37,7 +37,8 @@ export function description(dataset) {
   const headers = ["Column", "In the file", "Unit", "Missing", "Lowest", "Median", "Highest"];
   return [
     facts({
-      Covers: span(dataset),
+      From: moment(dataset.start, dataset.timezone),
+      Until: moment(dataset.end, dataset.timezone),
       Clock: dataset.timezone ?? "none",
       Step: dataset.step_minutes ? `${dataset.step_minutes} minutes` : "none",
       Rows: number(dataset.rows),

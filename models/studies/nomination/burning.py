@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.errors import InputError
+from models.errors import InputError, UncoveredHorizonError
 from models.numerics import clock
 from models.numerics.arrays import Flags, Floats, Floats32, Ints, Pools, as_float32
 from models.numerics.dispatch.dispatcher import MEASURES, Method, tally
@@ -42,6 +42,13 @@ def _gas_days(grid: Grid, hour: int) -> tuple[Ints, Ints]:
             f"gas_day_start_hour: no whole gas day from {hour:02}:00 lies between "
             f"{clock.iso(grid.start)} and {clock.iso(grid.end)}. Make the run longer."
         )
+    if (
+        grid.step_minutes > 60
+        and len(set(clock.wall_clock(grid.edges[steps], grid.timezone) % clock.DAY)) > 1
+    ):
+        raise InputError(
+            "step_minutes: after a clock change, steps of more than 60 miss the gas day's start."
+        )
     return dates[1:][steps[:-1]], steps
 
 
@@ -73,10 +80,28 @@ class Burner:
             self._places = cuts.searchsorted(self.steps)
         if self._plant or request.fuel_price is not None or request.intraday.startswith("next_day"):
             self._readers["fuel_price"] = fuel_reader(market, request.fuel_price)
+        self._later_fuel = self._reader_after_the_end()
         self.has_day_ahead = "day_ahead_price" in self._readers
         self.given = None
         if request.nomination:
             self.given = market.by_date("nomination", request.nomination, self.dates)
+
+    def _reader_after_the_end(self) -> Reader | None:
+        """Where the last gas day ends with the span, the next one's fuel price lies beyond it."""
+        market, grid = self.market, self.market.grid
+        if "fuel_price" not in self._readers or self.steps[-1] < grid.size:
+            return None
+        after = Grid.between(
+            grid.end, grid.end + 1, step_minutes=grid.step_minutes, timezone=grid.timezone
+        )
+        try:
+            return market.reader("fuel_price", market.filled_in["fuel_price"], grid=after)
+        except UncoveredHorizonError:
+            if self._request.intraday.startswith("next_day"):
+                market.warnings.append(
+                    "There is no fuel price after the last gas day, so its trades cost nothing."
+                )
+            return None
 
     def survey(self, some: range) -> Pools:
         market, parts = self.market, []
@@ -84,9 +109,12 @@ class Burner:
         sums = {name: np.zeros(market.grid.size) for name in self._readers}
         for paths in market.batches(some):
             rows = {name: read(paths) for name, read in self._readers.items()}
+            later = self._later_fuel(paths) if self._later_fuel else None
             for index, path in enumerate(paths):
                 series = {name: row_of(each, index) for name, each in rows.items()}
                 parts.append({name: own[None] for name, own in self._of_path(series).items()})
+                if later is not None:
+                    parts[-1]["fuel_prices"][0, -1] = row_of(later, index)[0]
                 for name, values in series.items():
                     sums[name] += probability[path] * values
         return gathered(parts) | {f"mean {k}": as_float32(v[None]) for k, v in sums.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from models.numerics.arrays import Flags, Floats, Ints
 from models.studies.nomination.request import Intraday, NominationRequest
 
-_CANDIDATES = 100
+_CANDIDATES, _TURNS = 100, 3
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,35 @@ def _penalties(request: NominationRequest, burnt: Floats, nominated: Floats) -> 
     return request.bid_spread * short + request.ask_spread * long
 
 
-def best_nominations(request: NominationRequest, burns: Burns, probability: Floats) -> Floats:
-    """With every day a penalty day. At one dispatch price the expected cost is convex and bends
-    only where a path's imbalance begins, so its least is at the first bend after which it rises."""
-    burnt, up, down = burns.burnt[0], 1 + request.tolerance, 1 - request.tolerance
+def best_nominations(
+    request: NominationRequest, burns: Burns, probability: Floats, rival: Floats
+) -> Floats:
+    """With every day a penalty day. With several dispatch prices it is a search: the best prices
+    and the best nominations for each other, in turns, from a few first guesses."""
+    best = _best_for(request, burns.burnt[0], probability)
+    if len(burns.burnt) == 1:
+        return best
+    tried = np.quantile(np.concatenate(burns.burnt), np.linspace(0, 1, _CANDIDATES), axis=0)
+    costs = [
+        probability @ (_penalties(request, burns.burnt, n) + burns.forgone).min(axis=0)
+        for n in tried
+    ]
+    hopeful, least = tried[np.argmin(costs, axis=0), np.arange(len(best))], np.inf
+    for nominated in (best, rival, hopeful):
+        for _ in range(_TURNS):
+            burnt, forgone = as_run(request, burns, nominated)
+            nominated = _best_for(request, burnt, probability)
+            if (
+                cost := probability @ (_penalties(request, burnt, nominated) + forgone).sum(axis=1)
+            ) < least:
+                best, least = nominated, cost
+    return best
+
+
+def _best_for(request: NominationRequest, burnt: Floats, probability: Floats) -> Floats:
+    """The expected cost is convex and bends only where a path's imbalance begins, so its least is
+    at the first bend after which it rises."""
+    up, down = 1 + request.tolerance, 1 - request.tolerance
     bends = np.concatenate([burnt / up, burnt / down])
     rises = np.r_[request.bid_spread * up * probability, request.ask_spread * down * probability]
     order, days = bends.argsort(axis=0), np.arange(burnt.shape[1])
@@ -56,19 +81,18 @@ def best_nominations(request: NominationRequest, burns: Burns, probability: Floa
     ends = [bends[order[(slopes > limit).argmax(axis=0), days], days] for limit in (-slack, slack)]
     # Where a range of nominations costs the same, the one nearest to the mean burn.
     low, high = ends[0] * bool(request.bid_spread), np.where(slopes[-1] > slack, ends[1], np.inf)
-    best: Floats = np.clip(probability @ burnt, low, high)
-    if len(burns.burnt) == 1:
-        return best
-    levels = np.linspace(0, 1, _CANDIDATES)
-    tried = np.vstack([best, np.quantile(np.concatenate(burns.burnt), levels, axis=0)])
-    costs = [
-        probability @ (_penalties(request, burns.burnt, n) + burns.forgone).min(axis=0)
-        for n in tried
-    ]
-    return np.asarray(tried[np.argmin(costs, axis=0), days])
+    return np.asarray(np.clip(probability @ burnt, low, high))
 
 
-def chosen_prices(request: NominationRequest, burns: Burns, nominated: Floats) -> Ints:
+def as_run(request: NominationRequest, burns: Burns, nominated: Floats) -> tuple[Floats, Floats]:
+    """The burn and the margin forgone, at the dispatch prices that suit those nominations."""
+    chosen = _chosen_prices(request, burns, nominated)[None]
+    return np.take_along_axis(burns.burnt, chosen, 0)[0], np.take_along_axis(
+        burns.forgone, chosen, 0
+    )[0]
+
+
+def _chosen_prices(request: NominationRequest, burns: Burns, nominated: Floats) -> Ints:
     """For each path, the cheapest sequence of dispatch prices that the plant can follow."""
     costs = _penalties(request, burns.burnt, nominated) + burns.forgone
     count, paths, days = costs.shape

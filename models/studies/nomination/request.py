@@ -50,4 +50,6 @@ class NominationRequest(DispatchRequest):
             raise ValueError(
                 "`burn` needs `nomination`, and takes no `run` or other_dispatch_prices"
             )
+        if self.burn and self.gas_day_start_hour is not None:
+            raise ValueError("gas_day_start_hour goes with `plant`; a `burn` is by gas day already")
         return self

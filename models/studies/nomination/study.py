@@ -18,8 +18,8 @@ from models.studies.contract import (
 from models.studies.nomination.burning import Burner
 from models.studies.nomination.exposure import (
     Burns,
+    as_run,
     best_nominations,
-    chosen_prices,
     imbalances,
     unit_costs,
 )
@@ -111,8 +111,8 @@ class FuelNomination(Study[NominationRequest, Burner]):
         if market.run:
             prices, fuel = means["price"], means["fuel_price"]
             mw = source.schedule(prices, fuel, prices)
-            nominated["mean_forecast"] = source.by_gas_day(prices, fuel, mw)[1]
-            nominated["optimised"] = best_nominations(request, burns, probability)
+            nominated["mean_forecast"] = rival = source.by_gas_day(prices, fuel, mw)[1]
+            nominated["optimised"] = best_nominations(request, burns, probability, rival)
             opens, firsts = market.grid.periods("hour")
             counts = np.diff(firsts, append=market.grid.size)
             tables["forecast"] = {"timestamp": instants(opens)} | {
@@ -167,10 +167,7 @@ def _amounts(
     request: NominationRequest, burns: Burns, nominated: Floats, changes: Floats
 ) -> Floats:
     """By path, measure and gas day."""
-    chosen = chosen_prices(request, burns, nominated)[None]
-    burnt, forgone = (
-        np.take_along_axis(each, chosen, 0)[0] for each in (burns.burnt, burns.forgone)
-    )
+    burnt, forgone = as_run(request, burns, nominated)
     bought, sold = imbalances(burnt, nominated, request.tolerance)
     buying, selling = unit_costs(request, request.intraday, changes)
     trading = bought * buying + sold * selling

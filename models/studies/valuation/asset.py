@@ -27,8 +27,18 @@ def dispatch_market(request: DispatchRequest, library: Library) -> tuple[Market,
             f"have {market.grid.step_minutes}."
         )
     readers = {"price": market.price}
-    if (day_ahead := market.day_ahead(request.day_ahead_price)) is not None:
+    day_ahead = (
+        market.usual_day_ahead() if request.day_ahead_price is None else request.day_ahead_price
+    )
+    if not request.use_day_ahead:
+        day_ahead = None
+    elif day_ahead is not None:
         readers["day_ahead_price"] = market.reader("day_ahead_price", day_ahead)
+    elif market.run and "da_price" in market.run.drivers and market.price_name != "da_price":
+        market.warnings.append(
+            "The run has no da_price, so `policy` plans without day-ahead prices, and may earn "
+            "much less. Add da_price to the run's `outputs`."
+        )
     market.filled_in |= {"day_ahead_price": day_ahead, "step_minutes": market.grid.step_minutes}
     return market, readers
 

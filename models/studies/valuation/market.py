@@ -1,5 +1,6 @@
 """The paths that are valued, and the other series that go with them."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from models.errors import InputError, MissingColumnError, UncoveredHorizonError
+from models.errors import InputError, MissingColumnError, UncoveredHorizonError, VoltpathError
 from models.numerics import clock
 from models.numerics.arrays import Floats, Floats32, Ints, as_float32, true_runs
 from models.numerics.frame import Frame
@@ -49,7 +50,8 @@ class Market:
         self._library, self.warnings = library, list[str]()
         self.run = run = library.run(request.run) if request.run else None
         self._history = library.history(request.datasets)
-        self.names = [*(run.outputs if run else []), *self._history.names]
+        self._of_paths = list(dict.fromkeys([*run.outputs, *run.stand_ins.values()])) if run else []
+        self.names = [*self._of_paths, *self._history.names]
         self.paths = len(run.paths) if run else 1
         self.weights = run.probability if run else None
         self.price_name = request.price or _default_price(run.outputs if run else self.names)
@@ -74,26 +76,51 @@ class Market:
             self._library.stop_if_unwanted()
             yield paths[first : first + size]
 
-    def day_ahead(self, given: Series | None) -> Series | None:
-        usual = (n for n in ("da_price", "spot_price") if n in self.names and n != self.price_name)
-        return next(usual, None) if given is None else given
+    def usual_day_ahead(self) -> str | None:
+        """One year's day-ahead prices say nothing about simulated paths."""
+        names = self._of_paths if self.run else self.names
+        return next(
+            (n for n in ("da_price", "spot_price") if n in names and n != self.price_name), None
+        )
 
-    def reader(self, field: str, series: Series, *, is_power: bool = False) -> Reader:
+    def follows(self, id: str, run: Run | None = None) -> bool:
+        """Whether the run read that one, itself or through others. A deleted one may have."""
+        run = run or self.run
+        sources = set(run.drivers.values()) if run else set()
+        parents = [source.removeprefix("run ") for source in sources if source.startswith("run ")]
+        try:
+            return id in parents or any(
+                self.follows(id, self._library.run(each)) for each in parents
+            )
+        except VoltpathError:
+            return True
+
+    def reader(
+        self, field: str, series: Series, *, is_power: bool = False, grid: Grid | None = None
+    ) -> Reader:
         """`field` names it in a refusal."""
+        grid = grid or self.grid
         if isinstance(series, str):
             self._require(series, field)
-            if self.run and series in self.run.outputs:
-                return self._of_run(field, self.run, series)
-            return self._of_history(field, self._history, series, is_power)
+            if self.run and series in self._of_paths:
+                return self._of_run(field, self.run, series, grid)
+            return self._of_history(field, self._history, series, grid, is_power)
         if not isinstance(series, Elsewhere):
-            row = np.full((1, self.grid.size), series, np.float32)
+            row = np.full((1, grid.size), series, np.float32)
             return lambda paths: row
         if series.run is None:
             history = self._library.history([series.dataset or ""])
-            return self._of_history(field, history, _one(field, series, history.names), is_power)
+            return self._of_history(
+                field, history, _one(field, series, history.names), grid, is_power
+            )
         other = self._library.run(series.run)
-        self._check_paths(field, other)
-        return self._of_run(field, other, _one(field, series, other.outputs))
+        numbers = self._paths_in(field, other)
+        read = self._of_run(field, other, _one(field, series, other.outputs), grid)
+        if numbers is None:
+            return read
+        return lambda paths: np.concatenate(
+            [read(range(k, k + 1)) for k in numbers[paths].tolist()]
+        )
 
     def by_date(self, field: str, name: str, dates: Ints) -> Floats:
         """A daily quantity from `datasets`."""
@@ -129,33 +156,35 @@ class Market:
         grid = whole.part(whole.steps_within(start, end))
         if not grid.size or (start or grid.start) < whole.start or (end or grid.end) > whole.end:
             raise UncoveredHorizonError(
-                f"`start` and `end` must lie within {self.price_name}, which runs from "
-                f"{clock.iso(whole.start)} to {clock.iso(whole.end)}."
+                f"`start` and `end` must lie within {self.price_name} and hold a step. It runs "
+                f"from {clock.iso(whole.start)} to {clock.iso(whole.end)}."
             )
         return grid
 
-    def _check_paths(self, field: str, other: Run) -> None:
+    def _paths_in(self, field: str, other: Run) -> Ints | None:
+        """None where path k goes with path k. A reduced run's go with those that they were."""
         if self.run is None:
             raise InputError(f"{field}: a run's paths cannot go with history. Give `run` too.")
-        if len(other.paths) < self.paths:
+        numbers = self.run.whole_paths if other.probability is None else None
+        if len(other.paths) < (needed := self.paths if numbers is None else numbers.max() + 1):
             raise InputError(
-                f"{field}: that run has {len(other.paths)} paths, too few for the {self.paths} of "
+                f"{field}: that run has {len(other.paths)} paths, too few for the {needed} of "
                 "`run`. Path k goes with path k."
             )
-        if not np.array_equal(np.array(other.probability), np.array(self.weights)):
+        if numbers is None and not np.array_equal(
+            np.array(other.probability), np.array(self.weights)
+        ):
             raise InputError(
                 f"{field}: that run is not weighted as `run` is, so their paths do not belong "
-                "together. Use an output of `run`, or value the full runs."
+                "together. Value the full run, or a `reduction` of it."
             )
+        return numbers
 
-    def _of_run(self, field: str, run: Run, name: str) -> Reader:
-        grid, source = self.grid, self._library.source(run)
+    def _of_run(self, field: str, run: Run, name: str, grid: Grid) -> Reader:
+        source, is_own = self._library.source(run), run is self.run and grid is self.grid
         if name in run.labels:
             raise InputError(f"{field}: {name} holds codes.")
-        if (
-            run is not self.run
-            and np.isnan(Regrid(run.horizon, grid)(np.zeros(run.horizon.size))).any()
-        ):
+        if not is_own and np.isnan(Regrid(run.horizon, grid)(np.zeros(run.horizon.size))).any():
             raise UncoveredHorizonError(
                 f"{field}: that run covers {clock.iso(run.horizon.start)} to "
                 f"{clock.iso(run.horizon.end)}, and {clock.iso(grid.start)} to "
@@ -171,15 +200,21 @@ class Market:
 
         return read
 
-    def _of_history(self, field: str, history: History, name: str, is_power: bool) -> Reader:
+    def _of_history(
+        self, field: str, history: History, name: str, grid: Grid, is_power: bool
+    ) -> Reader:
+        unit = history.unit_of(name) or ""
+        if field in ("price", "day_ahead_price") and re.search("/ ?[kg]wh", unit, re.IGNORECASE):
+            raise InputError(f"{field}: {name} is in {unit}, and must be money per MWh.")
         frame: Frame = history.in_mw(name) if is_power else history.frames([name])[0]
-        regrid, grid = Regrid(frame.grid, self.grid), self.grid
+        regrid = Regrid(frame.grid, grid)
         values = regrid(fill_short_gaps(frame[name], frame.grid.step_minutes))
         if len((gaps := true_runs(np.isnan(values)))[0]):
             first, stop = (clock.iso(grid.edges[ends[0]]) for ends in gaps)
             raise UncoveredHorizonError(
-                f"{field}: there is no {name} from {first} to {stop}. Supply those values, or "
-                "narrow `start` and `end`; only gaps of up to two hours are interpolated."
+                f"{field}: there is no {name} from {first} to {stop}, if not longer. Supply those "
+                "values, or narrow `start` and `end`; only gaps of up to two hours are "
+                "interpolated." + " Or set use_day_ahead to false." * (field == "day_ahead_price")
             )
         if mended := int(np.isnan(regrid(frame[name])).sum()):
             self.warnings.append(f"{name}: {mended:,} steps in short gaps were interpolated.")
@@ -211,7 +246,10 @@ def _coarsened(grid: Grid, minutes: int | None) -> Grid:
         )
     coarse = grid.coarsen(minutes)
     if (np.diff(coarse.edges) != 60 * minutes).any():
-        raise InputError(f"step_minutes: `start` and `end` must lie on steps of {minutes} minutes.")
+        raise InputError(
+            f"step_minutes: `start` and `end` must lie on steps of {minutes} minutes. A clock "
+            "change between them shifts steps of more than 60."
+        )
     return coarse
 
 

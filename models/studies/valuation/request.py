@@ -6,9 +6,8 @@ from models.contract import ColumnName, Moment, Strict
 from models.references import Entries
 from models.studies.contract import StudyRequest
 
-Money = Annotated[float, Field(ge=-1e9, le=1e9)]
+Money = Annotated[float, Field(ge=-1e9, le=1e9, strict=True)]
 Cost = Annotated[float, Field(ge=0, le=1e9)]
-Size = Annotated[float, Field(ge=1e-3, le=1e7)]
 
 
 class Elsewhere(Strict):
@@ -61,6 +60,7 @@ class DispatchRequest(ValuationRequest):
         description="Money per MWh, known at each midnight for that day. By default `da_price` or "
         "`spot_price`, if there is one beside `price`.",
     )
+    use_day_ahead: bool = True
     step_minutes: int | None = Field(
         default=None,
         ge=1,

@@ -198,3 +198,11 @@ def test_the_policy_earns_most_of_the_bound_and_never_sees_the_future(
         }
         other = of(Frame(market.grid, changed)).tables["schedule"]
         assert other["policy_mw"][:step].equals(found.tables["schedule"]["policy_mw"][:step])
+
+
+def test_historys_day_ahead_price_is_not_taken_for_that_of_paths():
+    run = Run({"rt_price": np.ones((2, 24))}, drivers={"da_price": "history"})
+    library = Library(Frame(run.horizon, {"da_price": np.ones(24)}), prices=run)
+    found = carry_out("battery", library, run="prices", datasets=["0"], battery=BATTERY)
+    assert found.request.day_ahead_price is None
+    assert "Add da_price to the run's `outputs`" in found.warnings[0]

@@ -121,6 +121,8 @@ def test_further_dispatch_prices_lower_the_cost_but_make_no_money_of_their_own(r
     one, three = (totals(of_run(run, **SPREADS, **each), "cost") for each in ({}, switching))
     assert (three["mean_forecast"] <= one["mean_forecast"] + 1e-3).all()
     assert 0 <= run.probability @ three["optimised"] < 0.97 * run.probability @ one["optimised"]
+    wide = totals(of_run(run, **SPREADS, tolerance=0.1, other_dispatch_prices=[-1, 1]), "cost")
+    assert run.probability @ wide["optimised"] <= run.probability @ wide["mean_forecast"]
     free = totals(of_run(run, bid_spread=0, ask_spread=0, **switching), "cost")
     assert free.abs().max().max() < 0.01
 
@@ -141,3 +143,8 @@ def test_history_is_nominated_from_its_day_ahead_price(run):
         carry_out("fuel_nomination", Library(Frame(WEEK, {"price": prices[0]})), **fields)
     with pytest.raises(InputError, match="no whole gas day from 09:00"):
         carry_out("fuel_nomination", library, end="2027-03-12T08:00", **fields)
+
+
+def test_the_last_gas_day_sees_the_next_price_beyond_the_span():
+    fields = {"fuel_price": "gas", "intraday": "next_day_price", "end": "1994-01-03"} | SPREADS
+    assert metered([200] * 4, [100] * 4, [3, 4, 6, 9], **fields)["cost"]["mean"] == 100 + 200
