@@ -47,6 +47,7 @@ _NAMES = {
 }
 _PARAMETERS: dict[str, Any] = {
     "id": _RUN,
+    "part": "part-00000.parquet",
     "limit": 50,
     "paths": "0-9",
     "columns": ["rt_price"],

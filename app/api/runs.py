@@ -1,3 +1,5 @@
+from urllib.parse import quote
+
 from fastapi import APIRouter, Request, Response
 
 from app.api.dependencies import CurrentStore
@@ -9,6 +11,7 @@ from app.errors import ForbiddenError, NotFoundError
 from app.plans.requests import RunRequest
 from app.plans.runs import plan_run
 from app.store.runs import RunResult, latest_id, part_name
+from app.store.store import Store
 
 router = job_router("run", RunRequest, plan_run, RunView)
 latest_router = APIRouter(prefix="/v1/latest", tags=["latest"])
@@ -25,11 +28,11 @@ def _by_name(name: str, store: CurrentStore, request: Request) -> RunResult:
     return RunResult(store, latest_id(store, name))
 
 
-def _parts(run: RunResult) -> Page[PartView]:
+def _parts(run: RunResult, folder: str) -> Page[PartView]:
     return Page(
         items=[
             PartView(
-                url=f"{router.prefix}/{run.job.id}/parts/{part_name(part.number)}",
+                url=f"{folder}/parts/{part_name(part.number)}",
                 first_path=part.paths[0],
                 last_path=part.paths[-1],
                 bytes=part.bytes,
@@ -47,21 +50,32 @@ add_run_tables(latest_router, "/{name:path}", _by_name, "latest")
 @router.get("/{id}/parts")
 def run_parts(id: str, store: CurrentStore) -> Page[PartView]:
     """The stored Parquet files, for downloads in parallel or with resumption."""
-    return _parts(RunResult(store, id))
+    return _parts(RunResult(store, id), f"{router.prefix}/{id}")
 
 
 @router.head("/{id}/parts/{name}", include_in_schema=False)
 @router.get("/{id}/parts/{name}", **gives("parquet", ranges=True))
 def run_part(id: str, name: str, store: CurrentStore, request: Request) -> Response:
     """Supports `Range`."""
-    if name not in (part_name(part.number) for part in RunResult(store, id).parts):
-        raise NotFoundError(f"The run has no part {name!r}. GET /v1/runs/{id}/parts lists them.")
-    return stored_file(request, store.files, id, name)
+    return _part(RunResult(store, id), name, store, request)
+
+
+def _part(run: RunResult, name: str, store: Store, request: Request) -> Response:
+    if name not in (part_name(part.number) for part in run.parts):
+        raise NotFoundError(f"The run has no part {name!r}. Its `parts` lists them.")
+    return stored_file(request, store.files, run.job.id, name)
 
 
 @latest_router.get("/{name:path}/parts")
 def latest_parts(name: str, store: CurrentStore, request: Request) -> Page[PartView]:
-    return _parts(_by_name(name, store, request))
+    """With a key, their URLs stay with this run. With a link they can only follow the name."""
+    run, by_name = _by_name(name, store, request), f"{latest_router.prefix}/{quote(name, safe='')}"
+    return _parts(run, by_name if "link" in request.scope else f"{router.prefix}/{run.job.id}")
+
+
+@latest_router.get("/{name:path}/parts/{part}", **gives("parquet", ranges=True))
+def latest_part(name: str, part: str, store: CurrentStore, request: Request) -> Response:
+    return _part(_by_name(name, store, request), part, store, request)
 
 
 @latest_router.get("/{name:path}")

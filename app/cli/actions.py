@@ -17,6 +17,7 @@ from app.cli.journey import check_out, json_option
 from models.errors import InputError
 
 _JOB_KINDS = {"jobs": None, "calibrations": "calibration", "runs": "run", "studies": "study"}
+_RUN_TABLES = ["paths", "summary", "quantiles", "duration"]
 _CATALOGUES = ("models", "study-types")
 
 
@@ -45,7 +46,7 @@ def list_all(
             size = {} if what in _CATALOGUES else {"limit": min(limit - len(items), 1000)}
             given = {name: value for name, value in (query | size).items() if value}
             page = client.get(f"/v1/{route}?{urlencode(given)}")
-            items, query["cursor"] = items + page["items"], page["next"]
+            items, query["cursor"] = (items + page["items"])[:limit], page["next"]
             if not page["next"]:
                 break
     if as_json:
@@ -100,7 +101,9 @@ def cancel(url: str, key: str | None, id: str, *, as_json: bool) -> None:
 
 def _job(client: Client, id_or_name: str) -> Json:
     if not re.fullmatch("[0-9a-f]{32}", id_or_name):
-        return client.get(f"/v1/latest/{quote(id_or_name, safe='')}")
+        if "kind" not in (run := client.get(f"/v1/latest/{quote(id_or_name, safe='')}")):
+            raise InputError("That name ends like a table's address. Give the run's id.")
+        return run
     return client.get(f"{route_of(client.get(f'/v1/jobs/{id_or_name}'))}/{id_or_name}")
 
 
@@ -117,13 +120,17 @@ def download(
     check_out(out)
     if odd := [each for each in params if "=" not in each]:
         raise InputError(f"--param {odd[0]} must be written as name=value.")
+    if len({each.partition("=")[0] for each in params}) < len(params):
+        raise InputError("--param names one thing twice. Join its values with commas.")
     query = urlencode([each.partition("=")[::2] for each in params])
     with connect(url, key) as client, _bar("Downloading", None) as show:
         job = require_success(_job(client, source))
         if job["kind"] == "calibration":
             raise InputError("A calibration has no tables. `voltpath watch --json` prints it.")
         is_run = job["kind"] == "run"
-        table = quote(table or ("paths" if is_run else job["tables"][0]["name"]), safe="")
+        names = _RUN_TABLES if is_run else [each["name"] for each in job["tables"]]
+        if (table := table or names[0]) not in names:
+            raise InputError(f"--table: choose from {', '.join(names)}.")
         path = f"{route_of(job)}/{job['id']}/{'' if is_run else 'tables/'}{table}{out.suffix}"
         client.download(f"{path}?{query}", out, show)
     done = {job["kind"]: job["id"], "table": table, "file": str(out), "bytes": out.stat().st_size}

@@ -105,6 +105,8 @@ def require_success(job: Json) -> Json:
 @contextmanager
 def connect(url: str | None, key: str | None) -> Iterator[Client]:
     """To the service at `url`, or to an embedded one that lasts as long as the client."""
+    if key and not (key.isascii() and key.strip().isprintable()):
+        raise RefusedError("That is not an API key: `voltpath keys create` prints one.")
     with ExitStack() as stack:
         if url is None:
             from app.cli.server import temporary_service

@@ -76,9 +76,10 @@ def _smaller(selection: Selection, layout: Layout) -> Iterator[Smaller]:
     else:
         most = (min(SHEET_COLUMNS - 1, MOST_CELLS // rows) - keys) // (columns - keys)
     if most > 0:
-        yield Smaller(f"paths=0-{most - 1}", *_size(selection, layout, most))
-    first = replace(selection, columns=selection.columns[:1])
-    yield Smaller(f"columns={first.columns[0]}", *_size(first, layout, paths))
+        first = selection.paths[0][:most]
+        yield Smaller(f"paths={first[0]}-{first[-1]}", *_size(selection, layout, len(first)))
+    alone = replace(selection, columns=selection.columns[:1])
+    yield Smaller(f"columns={alone.columns[0]}", *_size(alone, layout, paths))
 
 
 def _column(values: AnyFloats) -> pa.Array:

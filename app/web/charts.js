@@ -21,7 +21,7 @@ function chart(label, type, labels, datasets, { x, y, scale = {}, isHidden = () 
     interaction: { mode: scale.type === "linear" ? "x" : "index", intersect: false },
     elements: { point: { radius: (labels ?? datasets[0].data).length > 3 ? 0 : 3 }, line: { borderWidth: 1.6 } },
     scales: {
-      x: { title: title(x), grid: { display: false }, ticks: { maxTicksLimit: 12, maxRotation: type === "bar" ? 45 : 0, autoSkipPadding: 18 }, ...scale },
+      x: { title: title(x), grid: { display: false }, ticks: { maxTicksLimit: type === "bar" ? 30 : 12, maxRotation: type === "bar" ? 45 : 0, autoSkipPadding: type === "bar" ? 2 : 18 }, ...scale },
       y: { title: title(y), grid: { color: "#edf0f4" } },
     },
     plugins: {

@@ -35,6 +35,9 @@ function parsed(name, text, kinds) {
     if (/^[[{]/.test(text)) throw new Error(`${words(name)} is not valid JSON.`);
   }
   if (!list || kinds.some((kind) => kind.type === "string")) return text;
+  if (/\d,0\d\d\b/.test(text) || (/\d,\d{3}\b/.test(text) && text.includes(", "))) {
+    throw new Error(`${words(name)}: commas part the values here, so write thousands without one.`);
+  }
   return text.split(",").map((part) => (Number.isNaN(Number(part)) ? part.trim() : Number(part)));
 }
 

@@ -75,6 +75,11 @@ def test_from_an_empty_service_to_a_chart_and_a_study_by_keyboard_on_a_narrow_sc
             press(page, "Summary CSV")
         assert len(pd.read_csv(download.value.path())) == 3
 
+        press(page, "Link for a spreadsheet")
+        link = page.locator("pre").first
+        expect(link).to_contain_text("time=market")
+        assert "\n2026-01-01T00:00:00-06:00,rt_price" in api.get(link.inner_text()).text
+
         command = (
             page.locator("pre")
             .last.inner_text()

@@ -161,6 +161,9 @@ def test_a_name_serves_its_latest_run_and_links_die_with_their_key(tmp_path, sma
             == fetched(api, first, "paths.csv", paths=1).read().decode()
         )
         assert api.get(f"/v1/latest/{name}").json()["id"] == second["id"]
+        token = {"token": by_name["token"]}
+        part = stranger.get(f"/v1/latest/{name}/parts", params=token).json()["items"][0]
+        assert len(stranger.get(part["url"], params=token).content) == part["bytes"]
         refusal(stranger.get(f"/v1/latest/{name}", auth=("", other_key)), 404)
 
         for link in (by_name, by_id):

@@ -7,6 +7,7 @@ import { curlCard, jobPage } from "./job.js";
 
 const MINUTES = { hour: 60, day: 1440, month: 43_830, quarter: 131_490, year: 525_960 };
 const [USUAL_POINTS, MOST_POINTS, SAMPLE_PATHS, MOST_SORTED] = [200, 9000, 3, 2e7];
+const BLOCKS = ["base", "peak", "offpeak"];
 const FIGURES = ["mean", "p5", "p10", "p50", "p90", "p95"];
 
 function pointsByPeriod(run) {
@@ -45,28 +46,34 @@ async function monthlyTable(run, columns, block) {
   return table("Monthly means", ["Month", ...FIGURES], cells, [false, ...FIGURES.map(() => true)]);
 }
 
-function downloads(run) {
+function downloads(run, column) {
   const [fault, link] = [h("div"), h("div")];
   const layout = select(["long", "wide", "plexos"]);
   const period = select(pointsByPeriod(run).map(([name]) => name));
   const time = select([["market", run.timezone], ["utc", "UTC"], ["standard", "Standard time"]]);
   const decimal = select([["", "1234.5 and commas"], ["comma", "1234,5 and semicolons"]]);
-  const button = (label, file, query) => action(label, fault, () => {
-    const style = { time: file.endsWith("parquet") ? "" : time.value, decimal: file.endsWith("csv") ? decimal.value : "" };
-    return save(`runs/${run.id}/${file}`, { ...style, ...query?.() });
-  });
-  const ofPaths = () => ({ layout: layout.value, period: period.value });
+  const block = select(BLOCKS, null, { disabled: run.step_minutes > 60 });
+  const style = (file) => ({ block: block.value, time: file.endsWith("parquet") ? "" : time.value, decimal: file.endsWith("csv") ? decimal.value : "" });
+  const button = (label, file, query) => action(label, fault, () => save(`runs/${run.id}/${file}`, { ...style(file), ...query?.() }));
+  function ofPaths() {
+    if (layout.value !== "plexos") return { layout: layout.value, period: period.value };
+    const isAgreed = run.probability && confirm("A PLEXOS file has no place for this run's probabilities. Download it without them?");
+    return { layout: "plexos", period: period.value, columns: column.value, without_weights: Boolean(isAgreed) };
+  }
   async function showLink() {
     const subject = run.name ? { name: run.name } : { run: run.id };
-    const plain = urlOf(run.name ? `latest/${encodeURIComponent(run.name)}/summary.csv` : `runs/${run.id}/summary.csv`);
-    const signed = session.key && (await post("links", subject));
+    const isReadOnly = (error) => (error.status === 403 ? null : Promise.reject(error));
+    const signed = session.key && (await post("links", subject).catch(isReadOnly));
+    const place = run.name ? `latest/${encodeURIComponent(run.name)}` : `runs/${run.id}`;
+    const url = urlOf(`${place}/summary.csv`, { ...style("csv"), token: signed?.token });
     const reach = run.name ? "It follows the latest run of this name." : "Name a run, and its link will follow later ones.";
-    const life = signed ? `It needs no key, and works until ${moment(signed.expires_at)}.` : "It works on this machine.";
-    fill(link, h("pre", { tabindex: 0 }, String(signed?.url ?? plain)), h("p.faint", {}, `In Excel: Data, From Web. ${reach} ${life}`));
+    const unsigned = session.key ? "Choose Basic, with your key as the password." : "It works on this machine.";
+    const life = signed ? `It needs no key, and works until ${moment(signed.expires_at)}.` : unsigned;
+    fill(link, h("pre", { tabindex: 0 }, String(url)), h("p.faint", {}, `In Excel: Data, From Web. ${reach} ${life}`));
   }
   return card(
     "Downloads",
-    h("div.fields", {}, labelled("Layout of paths", layout), labelled("Paths by", period), labelled("Times in", time), labelled("CSV with", decimal)),
+    h("div.fields", {}, labelled("Layout of paths", layout), labelled("Paths by", period), labelled("Block", block), labelled("Times in", time), labelled("CSV with", decimal)),
     h(
       "div.row",
       {},
@@ -87,7 +94,7 @@ function result(run) {
   const usual = periods.find(([, points]) => points <= USUAL_POINTS) ?? periods.at(-1);
   const column = select(run.outputs, null, { onchange: () => [chart, curve, months].forEach((part) => part.reload()) });
   const period = select(periods.map(([name]) => name), usual[0], { onchange: () => chart.reload() });
-  const block = select(["base", "peak", "offpeak"], null, { onchange: () => months.reload(), disabled: run.step_minutes > 60 });
+  const block = select(BLOCKS, null, { onchange: () => months.reload(), disabled: run.step_minutes > 60 });
   const chart = loaded(() => fan(run, column.value, period.value));
   const curve = loaded(() => durationCurve(run, column.value));
   const months = loaded(() => monthlyTable(run, column.value, block.value));
@@ -102,9 +109,10 @@ function result(run) {
   const study = h("a.button.quiet", { href: `#/new-study?run=${run.id}` }, "Study this run");
   return [
     card("Scenarios", h("div.row", {}, labelled("Output", column), labelled("By", period), study), chart),
+    run.model === "balancing_markov" && notes(["A balancing price is undefined while its direction is idle. Means and shares of time count only the other steps."], ".plain"),
     notes(run.warnings),
     h("div.pair", {}, card("Duration curve", curve), card("Monthly means across paths", h("div.row", {}, labelled("Hours", block)), months)),
-    downloads(run),
+    downloads(run, column),
     card("How it was made", facts(about)),
     curlCard(run, `runs/${run.id}/paths.parquet`),
   ];
