@@ -39,18 +39,6 @@ NEW_ENGLAND_2017 = Case("isone_system_hourly", "America/New_York", "2017-01-01",
 DK2 = Case("dk2_regulating_2019_2021", "Europe/Copenhagen", "2019-01-01", "2022-01-01")
 NEW_ENGLAND_2011_2018 = Case(NEW_ENGLAND_2017.file, "America/New_York", "2011-01-01", "2019-01-01")
 
-# Bangaru (1997), chapter 3, gives all but the heat rates.
-BANGARUS_PLANT = {
-    "capacity_mw": 165,
-    "summer_capacity_mw": 150,
-    "min_load_mw": 105,
-    "heat_rate": 8.5,
-    "min_load_heat_rate": 9.3,
-    "start_cost": 5000,
-    "start_fuel": 400,
-    "min_run_hours": 4,
-    "min_down_hours": 4,
-}
 BATTERY = {
     "power_mw": 100,
     "energy_mwh": 200,

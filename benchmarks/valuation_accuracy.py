@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 
-from benchmarks.cases import BANGARUS_PLANT, BATTERY, DK2, ERCOT_2024, NEW_ENGLAND_2017, SEED, Case
+from benchmarks.cases import BATTERY, DK2, ERCOT_2024, NEW_ENGLAND_2017, SEED, Case
 from benchmarks.report import print_table
 from models.numerics.dispatch.battery import Battery, optimal_moves
+from tests.support.plants import BANGARUS_PLANT
 from tests.support.programs import best_battery_margin
 
 PEAKER = {

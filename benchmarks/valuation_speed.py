@@ -7,12 +7,13 @@ import statistics
 
 import numpy as np
 
-from benchmarks.cases import BANGARUS_PLANT, BATTERY, NEW_ENGLAND_2017, hourly_history
+from benchmarks.cases import BATTERY, NEW_ENGLAND_2017, hourly_history
 from benchmarks.main_job import REPEATS, TEN_YEARS, peak_memory, timed
 from benchmarks.report import in_turns, print_table
 from models.numerics.dispatch.dispatcher import MEASURES, Dispatcher, tally
 from models.numerics.dispatch.plant import Plant
 from models.studies.valuation.market import Days
+from tests.support.plants import BANGARUS_PLANT
 from tests.support.programs import best_plant_margin
 
 _RAMPED = BANGARUS_PLANT | {"ramp_mw_per_hour": 360}  # 6 MW a minute, as in the thesis

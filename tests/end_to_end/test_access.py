@@ -24,7 +24,7 @@ def bearer(key):
 def stock(api, csv):
     dataset = api.upload(csv)
     calibration = api.calibrate(dataset)
-    run = api.run(calibration, outputs=["rt_price", "da_price"])
+    run = api.run(calibration, name="base", outputs=["rt_price", "da_price"])
     study = api.study("reduction", run, scenarios=2)
     return SimpleNamespace(api=api, dataset=dataset, calibration=calibration, run=run, study=study)
 
@@ -75,6 +75,8 @@ def filled(path, desk, id=None):
         "studies": desk.study,
         "jobs": desk.run,
     }
+    if "/latest/" in path:  # both desks have a run of this name
+        return path.format(name="base", part="part-00000.parquet")
     if "{id}" not in path:
         return path.format(name="tree" if "study" in path else "block_bootstrap")
     name = "scenarios" if "tables" in path else "part-00000.parquet"
@@ -128,9 +130,17 @@ def test_another_workspaces_id_in_a_body_is_a_404(desks):
         ("runs", run_body(own, forward_curve=dataset)),
         ("studies", {"study": "tree", "run": north.run["id"]}),
         ("studies", {"study": "transmission_right", "run": north.run["id"]}),
+        ("studies", {"study": "validation", "run": south.run["id"], "datasets": [dataset]}),
+        ("studies", {"study": "position", "datasets": [dataset], "side": "buy", "volume_mw": 1}),
+        ("links", {"run": north.run["id"]}),
         ("studies", {"study": "transmission_right", **run_body(north.calibration)}),
     ]:
         assert "There is no" in refusal(south.api.post(f"/v1/{kind}", json=body), 404)
+
+
+def test_each_workspace_has_its_own_latest_run_of_a_name(desks):
+    for desk in (desks.north, desks.south):
+        assert desk.api.get("/v1/latest/base").json()["id"] == desk.run["id"]
 
 
 def test_workspaces_do_not_share_idempotency_keys(desks, small_csv):

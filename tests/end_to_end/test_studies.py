@@ -280,11 +280,14 @@ def test_a_run_says_when_its_past_is_of_less_use_than_it_looks(api, nordic):
     assert run["last_observation"] == "2025-02-28T15:00:00Z"
     assert any("last 14 values of price are not used" in warning for warning in run["warnings"])
 
-    weekly = api.calibrate(
-        lagging, "sarima", options={"orders": [{"period": 168, "differences": 1}]}
-    )
     short = api.upload(
         b"".join(frame_csv(market.part(slice(market.grid.size - 48, market.grid.size))))
     )
-    run = api.run(weekly, start="2025-03-01", end="2025-03-02", history={"datasets": [short["id"]]})
-    assert "in the history are too few" in run["warnings"][0]
+    options, history = {"orders": [{"period": 168, "differences": 1}]}, {"datasets": [short["id"]]}
+    for end, said in (
+        ("2025-03-01", "the calibration's were added"),
+        ("2025-02-01", "in the history are too few"),
+    ):
+        weekly = api.calibrate(lagging, "sarima", options=options, end=end)
+        run = api.run(weekly, start="2025-03-01", end="2025-03-02", history=history)
+        assert said in run["warnings"][0]

@@ -11,20 +11,10 @@ from hypothesis import strategies as st
 from models.numerics.frame import Frame
 from models.synthetic import synthetic_market
 from tests.support.modelling import grid_of
+from tests.support.plants import BANGARUS_PLANT
 from tests.support.programs import best_battery_margin, best_plant_margin, steps_of
 from tests.support.studies import Library, Run, carry_out
 
-BANGARU = {
-    "capacity_mw": 165,
-    "summer_capacity_mw": 150,
-    "min_load_mw": 105,
-    "heat_rate": 8.5,
-    "min_load_heat_rate": 9.3,
-    "start_cost": 5000,
-    "start_fuel": 400,
-    "min_run_hours": 4,
-    "min_down_hours": 4,
-}
 BATTERY = {"power_mw": 10, "energy_mwh": 20}
 
 
@@ -149,7 +139,7 @@ def test_bangarus_rule_on_a_worked_case():
     """It costs 20 at full load. An hour's spike does not pay for four; a shallow dip is sat out at
     minimum load, and a deep one is not."""
     prices = [25, 10, 10, 10, *[30] * 4, *[19] * 4, *[30] * 4, *[0] * 4, 30, 30, 19, 30, 5]
-    plant = BANGARU | {"min_load_heat_rate": 8, "heat_rate": 8}
+    plant = BANGARUS_PLANT | {"min_load_heat_rate": 8, "heat_rate": 8}
     found = valued("plant", {"price": prices}, plant=plant, fuel_price=2.5)
     expected = [0] * 4 + [165] * 4 + [105] * 4 + [165] * 4 + [0] * 4 + [165, 165, 105, 165, 0]
     assert [*found.tables["schedule"]["rule_mw"]] == expected
@@ -157,9 +147,9 @@ def test_bangarus_rule_on_a_worked_case():
 
 def test_table_3_1s_start_cost_follows_from_its_51_starts():
     prices = np.tile([0] * 12 + [60] * 12, 51)
-    means = valued("plant", {"price": prices}, plant=BANGARU, fuel_price=2.25).result["cases"][
-        "rule"
-    ]["means"]
+    means = valued("plant", {"price": prices}, plant=BANGARUS_PLANT, fuel_price=2.25).result[
+        "cases"
+    ]["rule"]["means"]
     assert (means["starts"], means["start_cost"], means["running_hours"]) == (51, 300_900, 612)
     assert means["fuel_burnt"] == pytest.approx(612 * 165 * 8.5 + 51 * 400)
     assert means["margin"] == pytest.approx(612 * 165 * (60 - 8.5 * 2.25) - 300_900)
@@ -174,8 +164,8 @@ def test_what_was_sold_day_ahead_is_bought_back_when_that_is_cheaper_than_making
 @pytest.mark.parametrize(
     ("study", "fields", "least_share"),
     [
-        ("plant", {"plant": BANGARU, "fuel_price": 3}, 0.85),
-        ("plant", {"plant": BANGARU | {"ramp_mw_per_hour": 80}, "fuel_price": 3}, 0.8),
+        ("plant", {"plant": BANGARUS_PLANT, "fuel_price": 3}, 0.85),
+        ("plant", {"plant": BANGARUS_PLANT | {"ramp_mw_per_hour": 80}, "fuel_price": 3}, 0.8),
         ("battery", {"battery": BATTERY}, 0.5),
     ],
 )

@@ -3,8 +3,9 @@ import pytest
 
 from models.errors import InputError
 from models.numerics.frame import Frame
-from tests.models.studies.test_assets import BANGARU, totals
+from tests.models.studies.test_assets import totals
 from tests.support.modelling import grid_of
+from tests.support.plants import BANGARUS_PLANT
 from tests.support.studies import Library, Run, carry_out, series_of
 
 SPREADS = {"bid_spread": 0.35, "ask_spread": 0.25}
@@ -37,7 +38,7 @@ def run():
 
 def of_run(run, study="fuel_nomination", **fields):
     return carry_out(
-        study, Library(prices=run), run="prices", plant=BANGARU, fuel_price=3, **fields
+        study, Library(prices=run), run="prices", plant=BANGARUS_PLANT, fuel_price=3, **fields
     )
 
 
