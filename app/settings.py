@@ -25,6 +25,7 @@ class Settings(BaseSettings):
     task_values: PositiveInt = 32_000_000
     lease_seconds: PositiveFloat = 30
     max_attempts: PositiveInt = 3
+    warm_up: bool = True
     run_expiry_days: PositiveFloat | None = Field(default=None, le=100_000)
 
     max_upload_bytes: PositiveInt = 2_000_000_000

@@ -81,6 +81,7 @@ def deployment_settings(name):
 @contextmanager
 def own_service(deployment, home, **settings):
     """For tests that need other settings than the shared service's, or that harm it."""
+    settings = {"warm_up": False} | settings
     with deployment_settings(deployment) as chosen, Service(home, **chosen, **settings) as service:
         yield service
 
@@ -95,7 +96,9 @@ def deployments(tmp_path_factory):
             if name not in started:
                 size = {"embedded": 300_000, "cluster": 700_000}[name]
                 home = tmp_path_factory.mktemp(name)
-                started[name] = stack.enter_context(own_service(name, home, task_values=size))
+                started[name] = stack.enter_context(
+                    own_service(name, home, task_values=size, warm_up=True)
+                )
             return started[name]
 
         yield service

@@ -15,7 +15,7 @@ from workers.runner import run_next_task
 from workers.warm_up import warm_up
 
 
-def main(worker_id: str, *, is_cold: bool) -> None:
+def main(worker_id: str) -> None:
     settings = load_settings()
     configure_logging(settings)
     warm, woken, closing = threading.Event(), threading.Event(), threading.Event()
@@ -35,7 +35,7 @@ def main(worker_id: str, *, is_cold: bool) -> None:
     # In a thread, because the signal may find this one holding an event's lock.
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=close).start())
     store = Store.open(settings)
-    if not is_cold:
+    if settings.warm_up:
         warm_up()
     settle_process()
     warm.set()
@@ -62,4 +62,4 @@ def main(worker_id: str, *, is_cold: bool) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[-1], is_cold="--cold" in sys.argv)
+    main(sys.argv[-1])

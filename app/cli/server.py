@@ -52,9 +52,9 @@ def temporary_service() -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix="voltpath-") as home:
         alone = dict.fromkeys(("database_url", "redis_url", "storage_url", "run_expiry_days"))
         settings = load_settings().model_copy(
-            update={**alone, "home": Path(home), "log_level": "error"}
+            update={**alone, "home": Path(home), "log_level": "error", "warm_up": False}
         )
-        with _server(settings, "127.0.0.1", 0, None, warm_up=False) as (server, listener):
+        with _server(settings, "127.0.0.1", 0, None) as (server, listener):
             settle_process()
             url = _url(listener)
             thread = threading.Thread(target=server.run, args=([listener],))
@@ -68,11 +68,11 @@ def temporary_service() -> Iterator[str]:
 
 @contextmanager
 def _server(
-    settings: Settings, host: str, port: int, workers: int | None, *, warm_up: bool = True
+    settings: Settings, host: str, port: int, workers: int | None
 ) -> Iterator[tuple[uvicorn.Server, socket.socket]]:
     if settings.redis_url and workers:
         raise SetupError("With Redis, start workers with `voltpath worker`, not with --workers.")
-    local = LocalWorkers(settings, _cores() if workers is None else workers, warm_up=warm_up)
+    local = LocalWorkers(settings, _cores() if workers is None else workers)
     store = Store.open(settings, local)
     with ExitStack() as stack:
         stack.callback(store.disconnect)

@@ -26,9 +26,9 @@ class LocalWorkers:
     """A byte on a worker's standard input wakes it. The end of that input stops it, so no worker
     outlives the API, however the API ends."""
 
-    def __init__(self, settings: Settings, count: int, *, warm_up: bool = True) -> None:
+    def __init__(self, settings: Settings, count: int) -> None:
         self._environment = os.environ | settings.as_environment()
-        self._count, self._flags = count, [] if warm_up else ["--cold"]
+        self._count = count
         self._processes: list[subprocess.Popen[bytes]] = []
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -70,7 +70,7 @@ class LocalWorkers:
     def _start(self) -> subprocess.Popen[bytes]:
         # In a session of its own, a worker is not interrupted mid-task by the terminal's Ctrl-C.
         process = subprocess.Popen(
-            [*worker_command("workers.local_worker"), *self._flags, new_id()],
+            [*worker_command("workers.local_worker"), new_id()],
             stdin=subprocess.PIPE,
             env=self._environment,
             start_new_session=True,

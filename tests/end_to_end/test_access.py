@@ -29,12 +29,13 @@ def stock(api, csv):
     return SimpleNamespace(api=api, dataset=dataset, calibration=calibration, run=run, study=study)
 
 
-@pytest.fixture(scope="module", params=["embedded", "cluster"])
-def desks(request, tmp_path_factory, small_csv):
-    """`north` holds what was stored before there were keys."""
+@pytest.fixture(scope="module")
+def desks(tmp_path_factory, small_csv):
+    """`north` holds what was stored before there were keys. Both deployments scope their queries
+    in the same code, and the tests of links and of the dashboard use keys on an embedded one."""
     home = tmp_path_factory.mktemp("desks")
     with own_service(
-        request.param, home, workers=1, cors_origins=DASHBOARD, log_level="debug"
+        "cluster", home, workers=1, cors_origins=DASHBOARD, log_level="debug"
     ) as service:
         north = stock(service.api, small_csv)
         printed = service.command("keys", "create", "--workspace", "default")

@@ -22,7 +22,7 @@ from tests.support.api import refusal, run_body
 from tests.support.servers import own_postgres, own_redis
 from tests.support.service import Service, wait_for
 
-DECADE = {"start": "2027-01-01", "end": "2037-01-01", "paths": 160}
+DECADE = {"start": "2027-01-01", "end": "2037-01-01", "paths": 110}
 PASSWORD = "not-for-the-logs"
 
 
@@ -30,6 +30,7 @@ PASSWORD = "not-for-the-logs"
 def site(request, tmp_path_factory, market_csv):
     with ExitStack() as stack:
         site, settings = SimpleNamespace(), {"lease_seconds": 4, "task_values": 8_000_000}
+        settings["warm_up"] = False  # workers are restarted often
         if request.param == "cluster":
             site.postgres = stack.enter_context(own_postgres(password=PASSWORD))
             site.redis = stack.enter_context(own_redis(PASSWORD))

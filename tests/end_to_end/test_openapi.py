@@ -3,8 +3,6 @@
 import subprocess
 import sys
 
-import pytest
-
 from tests.conftest import own_service
 
 CHECKS = (
@@ -13,10 +11,9 @@ CHECKS = (
 )
 
 
-# The coverage phase walks the schemas' bounds, which both deployments check in the same code.
-@pytest.mark.parametrize(("deployment", "coverage"), [("embedded", "true"), ("cluster", "false")])
-def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, coverage, tmp_path, small_csv):
-    with own_service(deployment, tmp_path, workers=1, max_run_values=100_000) as service:
+def test_no_request_gives_a_5xx_or_breaks_the_schema(tmp_path, small_csv):
+    """On PostgreSQL, which is the stricter about what it is given."""
+    with own_service("cluster", tmp_path, workers=1, max_run_values=100_000) as service:
         api = service.api
         dataset = api.upload(small_csv)
         calibration = api.calibrate(dataset)
@@ -35,14 +32,15 @@ def test_no_request_gives_a_5xx_or_breaks_the_schema(deployment, coverage, tmp_p
                 for kind, resource in ids.items()
             )
             + '[[operations]]\ninclude-method = "DELETE"\nparameters = { "path.id" = "0" }\n'
-            # It would pair each model's fields with another model's name, and get no further.
-            + '[[operations]]\ninclude-name = "POST /v1/calibrations"\n'
-            + "phases.coverage.enabled = false\n"
+            # Walking every bound of these bodies takes minutes, and would pair one model's or
+            # study's fields with another's name. They are still fuzzed.
+            + '[[operations]]\ninclude-path-regex = "^/v1/(calibrations|runs|studies)$"\n'
+            + 'include-method = "POST"\nphases.coverage.enabled = false\n'
             # A table's other formats, and its route by name, check their query in the same code.
             + "[[operations]]\n"
             + 'include-path-regex = "^/v1/latest/|(?<!paths)[.](json|parquet|xlsx)$"\n'
             + "phases.coverage.enabled = false\nphases.fuzzing.enabled = false\n"
-            + f"[phases]\nstateful.enabled = false\ncoverage.enabled = {coverage}\n"
+            + "[phases]\nstateful.enabled = false\n"
         )
         key = service.command("keys", "create", "--workspace", "default").strip()
         options = ["--checks", CHECKS, "--max-examples", "8", "--seed", "1"]

@@ -280,14 +280,11 @@ def test_a_run_says_when_its_past_is_of_less_use_than_it_looks(api, nordic):
     assert run["last_observation"] == "2025-02-28T15:00:00Z"
     assert any("last 14 values of price are not used" in warning for warning in run["warnings"])
 
-    short = api.upload(
-        b"".join(frame_csv(market.part(slice(market.grid.size - 48, market.grid.size))))
+    weekly = api.calibrate(
+        lagging, "sarima", options={"orders": [{"period": 168, "differences": 1}]}
     )
-    options, history = {"orders": [{"period": 168, "differences": 1}]}, {"datasets": [short["id"]]}
-    for end, said in (
-        ("2025-03-01", "the calibration's were added"),
-        ("2025-02-01", "in the history are too few"),
-    ):
-        weekly = api.calibrate(lagging, "sarima", options=options, end=end)
-        run = api.run(weekly, start="2025-03-01", end="2025-03-02", history=history)
+    for year, said in ((2025, "the calibration's were added"), (2027, "history are too few")):
+        short = synthetic_market(start=f"{year}-02-27", end=f"{year}-03-01", step_minutes=60)
+        history = {"datasets": [api.upload(b"".join(frame_csv(with_other_prices(short))))["id"]]}
+        run = api.run(weekly, start=f"{year}-03-01", end=f"{year}-03-02", history=history)
         assert said in run["warnings"][0]

@@ -22,7 +22,7 @@ def within(old, new):
 def test_a_home_written_in_an_earlier_format_opens_whole(format, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(f"format_{format}.zip"), tmp_path)
     expected = json.loads((tmp_path / "expected.json").read_text())
-    with Service(tmp_path, workers=1) as service:
+    with Service(tmp_path, workers=1, warm_up=False) as service:
         api = service.api
         api.headers["Authorization"] = f"Bearer {expected['key']}"
         for url, text in expected["answers"].items():
