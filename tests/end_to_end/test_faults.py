@@ -232,8 +232,9 @@ def test_a_full_disk_gives_a_clear_failure_and_no_debris(site):
     limited = site.service.worker_processes()
     for process in limited:
         process.rlimit(psutil.RLIMIT_FSIZE, (9_000_000, -1))
+    large = DECADE | {"paths": 440}  # so that every part outgrows the limit, however the run is cut
     try:
-        run = site.api.ended(site.api.submit("run", **run_body(site.calibration, **DECADE)))
+        run = site.api.ended(site.api.submit("run", **run_body(site.calibration, **large)))
     finally:
         for process in limited:
             process.rlimit(psutil.RLIMIT_FSIZE, (-1, -1))
