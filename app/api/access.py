@@ -94,8 +94,7 @@ class Access:
         await self._app(scope, receive, send)
 
     async def _admit(self, scope: Scope) -> None:
-        has_token = b"token=" in scope["query_string"]
-        caller = await (self._of_link(scope) if has_token else self._doorkeeper.caller(scope))
+        caller = await self._of_link(scope) or await self._doorkeeper.caller(scope)
         if caller is None:
             raise UnauthorizedError(
                 "A valid API key is needed: send `Authorization: Bearer KEY`, or Basic with the "
@@ -112,7 +111,7 @@ class Access:
         fields = scope["query_string"].split(b"&")
         tokens = [field[6:].decode("latin-1") for field in fields if field.startswith(b"token=")]
         if not tokens:
-            return await self._doorkeeper.caller(scope)
+            return None
         scope["query_string"] = b"&".join(f for f in fields if not f.startswith(b"token="))
         caller, link = await run_in_threadpool(links.opened, self._store.database, tokens[0])
         folder = "/v1/latest/" if link.run is None else f"/v1/runs/{link.run}/"

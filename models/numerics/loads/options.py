@@ -1,5 +1,6 @@
 """The options and parameters that the load models share."""
 
+from abc import abstractmethod
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -38,9 +39,9 @@ class EquationParameters(Labels):
     knots: Knots | None = Field(default=None, description="Null where there is no temperature.")
 
     @property
+    @abstractmethod
     def equations(self) -> list[Coefficients]:
         """One for the mean, or one for each quantile."""
-        raise NotImplementedError
 
     @property
     def slots(self) -> int:
